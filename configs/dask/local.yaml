@@ -1,0 +1,2 @@
+# Every core of this machine.
+_target_: mcsuite.ensemble.pools.Local

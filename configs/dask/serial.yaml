@@ -1,0 +1,2 @@
+# One task at a time, without a Dask scheduler.
+_target_: mcsuite.ensemble.pools.Serial

@@ -1,0 +1,53 @@
+"""Monte Carlo experiments on clusters: from a config to a number with an error bar.
+
+The names below are the public interface. Every module of the package is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from mcsuite.errors import DamagedStoreError, InputError, RunError
+from mcsuite.version import __version__
+
+if TYPE_CHECKING:
+    from mcsuite.analysis.estimates import estimate
+    from mcsuite.ensemble.api import run
+    from mcsuite.models.model import Bins, Cost, Derived, Model, Observable
+    from mcsuite.models.streams import Streams
+    from mcsuite.store.reader import open_store
+
+# Imported on first use, so that `mcsuite --help` does not wait for the scientific stack.
+_HOMES = {
+    "analysis.estimates": ["estimate"],
+    "ensemble.api": ["run"],
+    "models.model": ["Bins", "Cost", "Derived", "Model", "Observable"],
+    "models.streams": ["Streams"],
+    "store.reader": ["open_store"],
+}
+
+__all__ = [
+    "Bins",
+    "Cost",
+    "DamagedStoreError",
+    "Derived",
+    "InputError",
+    "Model",
+    "Observable",
+    "RunError",
+    "Streams",
+    "__version__",
+    "estimate",
+    "open_store",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"mcsuite.{module}"), name)
+    raise AttributeError(f"module 'mcsuite' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Dataset in, Dataset out. Nothing here simulates, or needs a kernel."""

@@ -1,0 +1,51 @@
+"""Means and their errors."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mcsuite.analysis.jackknife import Jackknife
+from mcsuite.store.layout import BATCH, COUNTS
+
+
+def estimate(ds: xr.Dataset) -> xr.Dataset:
+    """The mean of each observable and derived quantity at each point, with its standard error.
+
+    The result has the dimensions of `ds` without `batch`. Beside each `name` stands `name_error`,
+    from a jackknife over the batches, and `realisations` counts the realisations at each point.
+    A mean of no data, and an error from fewer than two batches, are NaN.
+    """
+    jackknife = Jackknife.of(ds)
+    variables = {COUNTS: jackknife.counts.sum(BATCH).assign_attrs(long_name="realisations")}
+    for name, mean in jackknife.whole.items():
+        error = jackknife.error(mean, jackknife.without[name])
+        error.attrs = {"long_name": f"standard error of {mean.attrs.get('long_name', name)}"}
+        variables |= {name: mean, f"{name}_error": error}
+    return xr.Dataset(variables, attrs=ds.attrs)
+
+
+def quantities(estimates: xr.Dataset) -> list[str]:
+    return [str(name) for name in estimates.data_vars if f"{name}_error" in estimates]
+
+
+def rows(estimates: xr.Dataset, names: Sequence[str]) -> Iterator[dict[str, Any]]:
+    """A record for each quantity at each point that has data, and for each of its bins."""
+    counts = estimates[COUNTS]
+    labels = {dim: estimates[dim].values.tolist() for dim in estimates.dims}
+    ordered = {name: estimates[name].variable.transpose(*counts.dims, ...) for name in names}
+    errors = {
+        name: estimates[f"{name}_error"].transpose(*ordered[name].dims).values for name in names
+    }
+    for point in zip(*np.nonzero(counts.values), strict=True) if counts.ndim else [()]:
+        for name, mean in ordered.items():
+            for rest in np.ndindex(mean.shape[counts.ndim :]):
+                index = point + rest
+                yield {
+                    **{str(dim): labels[dim][i] for dim, i in zip(mean.dims, index, strict=True)},
+                    "observable": name,
+                    "mean": float(mean.values[index]),
+                    "error": float(errors[name][index]),
+                    COUNTS: int(counts.values[point]),
+                }

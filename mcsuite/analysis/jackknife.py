@@ -1,0 +1,99 @@
+"""The jackknife over batches of unequal size (Busing, Meijer and van der Leeden 1999)."""
+
+import contextlib
+import json
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from mcsuite.errors import InputError
+from mcsuite.formula import evaluate
+from mcsuite.store.layout import BATCH, COUNTS, RESERVED
+
+
+@dataclass(frozen=True)
+class Jackknife:
+    """Every observable and derived quantity of a store: from all batches, and without each."""
+
+    counts: xr.DataArray
+    whole: dict[str, xr.DataArray]
+    without: dict[str, xr.DataArray]
+    """Each has a `batch` dimension. Leaving out an unfilled batch changes nothing."""
+
+    @classmethod
+    def of(cls, ds: xr.Dataset) -> "Jackknife":
+        if not isinstance(ds, xr.Dataset) or COUNTS not in ds or BATCH not in ds[COUNTS].dims:
+            raise InputError(
+                "this needs a store's Dataset, with its 'realisations' and its 'batch' dimension. "
+                "Pass what mcsuite.run or mcsuite.open_store returned, or a selection of it."
+            )
+        ds = ds.drop_vars(
+            [name for name in ds.coords if ds[name].ndim > 1 and BATCH in ds[name].dims]
+        )
+        counts = ds[COUNTS].compute()
+        whole, without = {}, {}
+        for key, means in ds.data_vars.items():
+            if BATCH in means.dims and key not in RESERVED:
+                name = str(key)
+                whole[name], without[name] = _pool(means.compute(), _weights(ds, name, counts))
+                whole[name].attrs = dict(means.attrs)
+
+        constants = _constants(ds)
+        for each in json.loads(ds.attrs.get("derived", "[]")):
+            name, formula = each["name"], each["formula"]
+            with contextlib.suppress(KeyError):  # The selection lacks one of its observables.
+                value = evaluate(formula, constants | whole)
+                without[name] = evaluate(formula, constants | without)
+                whole[name] = value.drop_attrs(deep=False).assign_attrs(
+                    long_name=each["long_name"], definition=formula
+                )
+        return cls(counts, whole, without)
+
+    def error(self, whole: xr.DataArray, without: xr.DataArray) -> xr.DataArray:
+        """The standard error of any function of the means. NaN with fewer than two batches."""
+        filled = self.counts > 0
+        batches = filled.sum(BATCH)
+        share = (self.counts / self.counts.sum(BATCH)).where(filled & (batches > 1))
+        moves = (whole - without).where(filled, 0)
+        # A batch's pseudo-value lies `odds * moves` from the estimate, and has `odds` times
+        # the estimate's variance about the mean pseudo-value.
+        odds = 1 / share - 1
+        bias = ((1 - share) * moves).where(filled, 0).sum(BATCH, skipna=False)
+        terms = ((odds * moves - bias) ** 2 / odds).where(filled, 0)
+        return ((terms.sum(BATCH, skipna=False) / batches) ** 0.5).transpose(*whole.dims)
+
+
+def _weights(ds: xr.Dataset, name: str, counts: xr.DataArray) -> xr.DataArray:
+    """How many realisations each batch mean is over."""
+    given = ds[name].attrs.get("given")
+    if given is None:
+        return counts
+    if given not in ds:
+        raise InputError(f"{name} is a mean over the realisations with {given}: select that too.")
+    return (counts * ds[given]).round().fillna(0).compute()
+
+
+def _pool(means: xr.DataArray, weights: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    used = weights > 0
+    # Measuring from one of the values keeps a constant exactly constant, with an error of 0.
+    origin = means.where(used).fillna(-np.inf).max(BATCH)
+    parts = ((means - origin) * weights).where(used, 0)
+    total, weight = parts.sum(BATCH, skipna=False), weights.sum(BATCH)
+    whole = origin + total / weight.where(weight > 0)
+    rest = weight - weights
+    return whole, origin + (total - parts) / rest.where(rest > 0)
+
+
+def _constants(ds: xr.Dataset) -> dict[str, object]:
+    """The numeric parameters and coordinates, which formulas may use."""
+    model = json.loads(ds.attrs.get("config", "{}")).get("model", {})
+    fixed = {
+        key: np.float64(value) for key, value in model.items() if isinstance(value, int | float)
+    }
+    varying = {
+        str(key): value.astype(float)
+        for key, value in ds.coords.items()
+        if value.dtype.kind in "iuf"
+    }
+    return {**fixed, **varying}

@@ -1,0 +1,89 @@
+"""Run an ensemble, or continue one.
+
+    mcsuite run model=bond model.L=32,64,128 'model.p=range(0.45,0.55,0.01)' realisations=1e5
+    mcsuite run study.yaml realisations=1e6 dask.workers=8 store=study.zarr
+
+Keys: model, model.*, realisations, seed, store, keep_samples, dask, dask.*.
+Several values of a model's key make an axis. 'mcsuite list' shows the choices.
+"""
+
+import argparse
+import sys
+import time
+from typing import TYPE_CHECKING
+
+from mcsuite.cli.tables import print_table
+from mcsuite.units import duration, memory
+
+if TYPE_CHECKING:
+    from mcsuite.ensemble.study import Study
+
+_MOST_POINTS_SHOWN = 40
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "mcsuite run [EXPERIMENT | FILE.yaml] [key=value ...] [--dry-run]"
+    parser.add_argument("arguments", nargs="*", help=argparse.SUPPRESS)
+    parser.add_argument(
+        "--dry-run", action="store_true", help="show the grid, its cost and the config, and stop"
+    )
+    parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+    parser.add_argument("-m", "--multirun", action="store_true", help="accepted, and not needed")
+
+
+def act(options: argparse.Namespace) -> None:
+    from mcsuite.ensemble.config import compose, parse_overrides
+    from mcsuite.ensemble.study import Study
+
+    study = Study.from_config(compose(*parse_overrides(options.arguments)))
+    if options.dry_run:
+        _preview(study)
+        return
+    began = time.monotonic()
+    added = study.run(progress=not options.quiet)
+    if options.quiet:
+        return
+    took = duration(time.monotonic() - began)
+    news = f"added {added:,} realisations in {took}" if added else "already complete"
+    print(f"{study.store}: {news}", file=sys.stderr)
+    if len(study.ensemble.points) <= _MOST_POINTS_SHOWN:
+        from mcsuite.cli.summary import summarise
+
+        summarise(study.store)
+
+
+def _preview(study: "Study") -> None:
+    import yaml
+
+    from mcsuite.ensemble.plan import store_bytes
+
+    plan, ensemble = study.preview(), study.ensemble
+    rows = [
+        [
+            *(getattr(share.point, dim) for dim in ensemble.dims),
+            f"{ensemble.target(share.point):,}",
+            f"{share.realisations:,}",
+            len(share.batches),
+            duration(share.realisations * share.seconds),
+            memory(share.point.cost().bytes),
+        ]
+        for share in plan.shares[:_MOST_POINTS_SHOWN]
+    ]
+    print_table([*ensemble.dims, "realisations", "missing", "batches", "time", "memory"], rows)
+    if len(plan.shares) > len(rows):
+        print(f"... and {len(plan.shares) - len(rows):,} more")
+
+    workers, layout = study.pool.size(plan.bytes) or 1, plan.ledger.layout
+    shared = f", or {duration(plan.seconds / workers)} on {workers} workers" if workers > 1 else ""
+    print(f"\npoints: {len(ensemble.points):,}")
+    print(f"time: about {duration(plan.seconds)} of one core{shared}")
+    print(
+        f"memory: up to {memory(plan.bytes)} a worker, beside Python's own; "
+        f"{memory(store_bytes(layout, layout.batches))} to open the store\n"
+    )
+    print(
+        yaml.safe_dump(
+            study.resolved(), sort_keys=False, default_flow_style=None, allow_unicode=True
+        ),
+        end="",
+    )

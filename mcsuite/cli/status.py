@@ -1,0 +1,66 @@
+"""Show how far a store has got, and check that it is undamaged."""
+
+import argparse
+from pathlib import Path
+
+from mcsuite.cli.tables import print_json, print_table
+from mcsuite.errors import typed
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("store", metavar="STORE", type=Path)
+    parser.add_argument("--json", action="store_true", help="as JSON")
+
+
+def act(options: argparse.Namespace) -> None:
+    import numpy as np
+
+    from mcsuite.store.lock import holder
+    from mcsuite.store.reader import read
+    from mcsuite.store.writer import Ledger
+
+    writer = holder(options.store)
+    snapshot = read(options.store, samples=True)
+    snapshot.refuse_damage()
+    ledger = Ledger.of(snapshot)
+    config, axes = ledger.layout.config, ledger.layout.axes
+    points = [
+        {
+            **{dim: axes[dim][i] for dim, i in zip(axes, index, strict=True)},
+            "realisations": int(ledger.counts[index].sum()),
+            "requested": int(ledger.requested[index]),
+            "batches": int(np.count_nonzero(ledger.counts[index])),
+        }
+        for index in np.ndindex(ledger.layout.shape)
+        if ledger.requested[index] or ledger.counts[index].any()
+    ]
+    points.sort(key=lambda point: [point[dim] for dim in axes])
+    done = sum(point["realisations"] for point in points)
+    missing = sum(max(0, point["requested"] - point["realisations"]) for point in points)
+    state = "running" if writer else "incomplete" if missing else "complete"
+    if options.json:
+        print_json(
+            {
+                "state": state,
+                "realisations": done,
+                "missing": missing,
+                "config": config,
+                "points": points,
+            }
+        )
+        return
+
+    fixed = [f"{key}={typed(value)}" for key, value in config["model"].items() if key not in axes]
+    advice = {"running": f" ({writer})", "incomplete": " (run the same command again to go on)"}
+    print_table(
+        ["store", options.store],
+        [
+            ["state", state + advice.get(state, "")],
+            ["realisations", f"{done:,} of {done + missing:,}"],
+            ["model", " ".join(fixed).removeprefix("name=")],
+            ["seed", config["seed"]],
+        ],
+    )
+    if points:
+        print()
+        print_table(list(points[0]), [list(point.values()) for point in points])

@@ -1,0 +1,76 @@
+"""Print a store's means and their errors.
+
+0.5211(4) stands for 0.5211 with a standard error of 0.0004. Histograms are left out unless
+--observable names them.
+"""
+
+import argparse
+import itertools
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from mcsuite.cli.tables import print_csv, print_json, print_table
+from mcsuite.errors import choose
+from mcsuite.units import with_error
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("store", metavar="STORE", type=Path)
+    form = parser.add_mutually_exclusive_group()
+    for name in ("csv", "json"):
+        form.add_argument(
+            f"--{name}",
+            dest="form",
+            action="store_const",
+            const=name,
+            help=f"as {name.upper()}, at full precision",
+        )
+    parser.add_argument(
+        "--observable", action="append", default=[], metavar="NAME", help="only these: a,b,c"
+    )
+
+
+def act(options: argparse.Namespace) -> None:
+    summarise(options.store, options.form, ",".join(options.observable).split(","))
+
+
+def summarise(store: Path, form: str | None = None, asked: Sequence[str] = ()) -> None:
+    from mcsuite.analysis.estimates import estimate, quantities, rows
+    from mcsuite.store.reader import open_store
+
+    ds = open_store(store, samples=False)
+    axes = [str(dim) for dim in ds.realisations.dims[:-1]]
+    if not any(asked):
+        ds = ds.drop_dims([dim for dim in ds.dims if dim not in ds.realisations.dims])
+    estimates = estimate(ds)
+    known = quantities(estimates)
+    names = (
+        list(dict.fromkeys(choose("observable", name, known) for name in asked if name)) or known
+    )
+    bins = list(dict.fromkeys(str(d) for n in names for d in estimates[n].dims if d not in axes))
+
+    if form == "csv":
+        header = [*axes, *bins, "observable", "mean", "error", "realisations"]
+        print_csv(header, rows(estimates, names))
+    elif form == "json":
+        print_json(list(rows(estimates, names)))
+    else:
+        groups = itertools.groupby(
+            sorted(names, key=lambda n: estimates[n].ndim), lambda n: estimates[n].dims
+        )
+        for number, (dims, group) in enumerate(groups):
+            columns, keys = list(group), [*axes, *(str(dim) for dim in dims if dim not in axes)]
+            table: dict[tuple[object, ...], list[str]] = {}
+            for row in rows(estimates, columns):
+                cells = table.setdefault(
+                    tuple(row[key] for key in keys), [f"{row['realisations']:,}"]
+                )
+                cells.append(with_error(row["mean"], row["error"]))
+            if number:
+                print()
+            lines = [[*point, *cells] for point, cells in table.items()]
+            print_table([*keys, "realisations", *columns], lines, keys=len(keys))
+
+    if missing := int((ds.requested - estimates.realisations).clip(min=0).sum()):
+        print(f"mcsuite: warning: {store} still lacks {missing:,} realisations.", file=sys.stderr)

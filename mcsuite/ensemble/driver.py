@@ -1,0 +1,105 @@
+"""The loop of a run: send tasks through a bounded window, and commit what comes back."""
+
+import time
+import uuid
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from mcsuite.ensemble.plan import Index, Plan
+from mcsuite.ensemble.progress import Progress
+from mcsuite.ensemble.signals import StopRequest
+from mcsuite.ensemble.tasks import Failure, Job, Outcome, Task
+from mcsuite.ensemble.workers import Workers
+from mcsuite.store.writer import Writer
+
+TASK_SECONDS = 0.5
+COMMIT_SECONDS = 2.0
+"""The least time between commits. It grows where commits would take over 4% of the time."""
+MOST_FAILURES = 8
+"""A point is given up once this many of its realisations have failed."""
+
+_MOST_JOBS = 256
+
+
+@dataclass
+class Failures:
+    """The realisations whose sampling raised an error."""
+
+    by_point: dict[Index, list[Failure]] = field(default_factory=lambda: defaultdict(list))
+
+    def __len__(self) -> int:
+        return sum(map(len, self.by_point.values()))
+
+    def gave_up(self, index: Index) -> bool:
+        return len(self.by_point.get(index, ())) >= MOST_FAILURES
+
+    def to_skip(self) -> dict[Index, set[int] | None]:
+        return {
+            index: None if self.gave_up(index) else {failure.realisation for failure in failures}
+            for index, failures in self.by_point.items()
+        }
+
+
+class Driver:
+    def __init__(
+        self, workers: Workers, writer: Writer, progress: Progress, stop: StopRequest
+    ) -> None:
+        self.workers, self.writer, self.progress, self.stop = workers, writer, progress, stop
+        self.failures = Failures()
+        self._pace: float | None = None
+        """Measured seconds over estimated ones. It sizes tasks, which no result depends on."""
+
+    def carry_out(self, plan: Plan) -> None:
+        """Return when every batch is committed or has failed, or a stop is requested."""
+        run = uuid.uuid4().hex
+        tasks = self._tasks(run, plan)
+        commit_at = time.monotonic() + COMMIT_SECONDS / 4
+        try:
+            while not self.stop.number:
+                while self.workers.running < self.workers.window() and (task := next(tasks, None)):
+                    self.workers.submit(task)
+                if not self.workers.running:
+                    break
+                if (began := time.monotonic()) >= commit_at and self.writer.waiting:
+                    self.writer.commit()
+                    commit_at = began + max(COMMIT_SECONDS, 25 * (time.monotonic() - began))
+                for task, outcome in self.workers.collect(timeout=0.1):
+                    self._accept(task, outcome)
+                self.progress.show()
+        finally:
+            try:
+                self.writer.commit()
+            finally:
+                self.workers.cancel(run)
+
+    def _accept(self, task: Task, outcome: Outcome) -> None:
+        estimate = sum(job.seconds for job in task.jobs)
+        for batch in outcome.batches:
+            self.writer.add(batch)
+        for failure in outcome.failures:
+            self.failures.by_point[failure.index].append(failure)
+        estimate -= sum(failure.seconds for failure in outcome.failures)
+        self.progress.advance(sum(len(batch.realisations) for batch in outcome.batches), estimate)
+        if not outcome.failures:
+            pace = outcome.seconds / estimate
+            self._pace = pace if self._pace is None else (self._pace * pace) ** 0.5
+
+    def _tasks(self, run: str, plan: Plan) -> Iterator[Task]:
+        """Tasks of about `TASK_SECONDS`; but short ones at first, and toward the end."""
+        left = plan.seconds
+        jobs: list[Job] = []
+        seconds = 0.0
+        for job in plan.jobs():
+            left -= job.seconds
+            if self.failures.gave_up(job.index):
+                continue
+            jobs.append(job)
+            seconds += job.seconds
+            pace = self._pace or float("inf")
+            wanted = min(TASK_SECONDS, max(0.05, pace * left / (2 * self.workers.window())))
+            if pace * seconds >= wanted or len(jobs) == _MOST_JOBS:
+                yield Task(run, jobs)
+                jobs, seconds = [], 0.0
+        if jobs:
+            yield Task(run, jobs)

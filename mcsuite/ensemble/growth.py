@@ -1,0 +1,103 @@
+"""Fitting an ensemble into a store: a new one, or one that it continues."""
+
+import importlib.metadata
+import platform
+from dataclasses import MISSING
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcsuite.ensemble.declarations import declarations
+from mcsuite.ensemble.ensemble import Ensemble, plain
+from mcsuite.errors import InputError, typed
+from mcsuite.models.model import fields_of
+from mcsuite.models.streams import STREAM_VERSION
+from mcsuite.store.layout import Layout
+from mcsuite.store.writer import Ledger
+from mcsuite.version import __version__
+
+_LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "xarray", "zarr", "dask")
+
+
+def fit(ensemble: Ensemble, old: Ledger | None, path: Path) -> Ledger:
+    """The ledger of a store that has every point of the ensemble. Its batches are as before."""
+    config, dims = ensemble.resolved(), ensemble.dims
+    if old:
+        _refuse_other_physics(ensemble, old.layout, path)
+        dims = old.layout.dims
+        for dim, axis in old.layout.axes.items():
+            new = {getattr(point, dim) for point in ensemble.points} - set(axis)
+            config["model"][dim] = axis + sorted(new)
+    observables, derived = declarations(ensemble, old.layout if old else None)
+    versions = list(old.layout.versions) if old else []
+    samples = max(ensemble.realisations.values()) if ensemble.keep_samples else 0
+    layout = Layout(
+        config=config,
+        dims=dims,
+        batches=old.layout.batches if old else 0,
+        samples=max(samples, old.layout.samples if old else 0),
+        observables=observables,
+        derived=derived,
+        stream_version=STREAM_VERSION,
+        versions=versions if (now := _versions()) in versions else [*versions, now],
+    )
+    ledger = resized(old, layout)
+    for index, point in zip(indices(ensemble, layout), ensemble.points, strict=True):
+        ledger.requested[index] = max(ledger.requested[index], ensemble.target(point))
+        ledger.sites[index] = point.sites() or np.nan
+    return ledger
+
+
+def resized(old: Ledger | None, layout: Layout) -> Ledger:
+    def grown(name: str, shape: tuple[int, ...], fill: float) -> NDArray[Any]:
+        array = np.full(shape, fill)
+        if old:
+            array[tuple(map(slice, getattr(old, name).shape))] = getattr(old, name)
+        return array
+
+    per_batch = (*layout.shape, layout.batches)
+    return Ledger(
+        layout,
+        counts=grown("counts", per_batch, 0),
+        firsts=grown("firsts", per_batch, 0),
+        requested=grown("requested", layout.shape, 0),
+        sites=grown("sites", layout.shape, np.nan),
+    )
+
+
+def indices(ensemble: Ensemble, layout: Layout) -> list[tuple[int, ...]]:
+    """Where each of the ensemble's points lies in the store's grid."""
+    places = {dim: {value: i for i, value in enumerate(axis)} for dim, axis in layout.axes.items()}
+    return [tuple(places[dim][getattr(point, dim)] for dim in places) for point in ensemble.points]
+
+
+def _refuse_other_physics(ensemble: Ensemble, layout: Layout, path: Path) -> None:
+    stored, asked = dict(layout.config), ensemble.resolved()
+    pairs = {"model": (stored["model"]["name"], asked["model"]["name"])}
+    if len(set(pairs["model"])) == 1:
+        # A parameter that is newer than the store had its default there.
+        fields = [field for field in fields_of(ensemble.kind) if field.default is not MISSING]
+        defaults = {field.name: plain(field.default) for field in fields}
+        for key in {**stored["model"], **asked["model"]}:
+            if key not in layout.dims or key not in asked["model"]:
+                before = stored["model"].get(key, defaults.get(key))
+                pairs[f"model.{key}"] = (before, asked["model"].get(key))
+    pairs |= {key: (stored[key], asked[key]) for key in ("seed", "keep_samples")}
+    pairs["random stream version"] = (layout.stream_version, STREAM_VERSION)
+    differences = [
+        f"{key}={typed(before)}, not {typed(now)}"
+        for key, (before, now) in pairs.items()
+        if before != now
+    ]
+    if differences:
+        raise InputError(
+            f"{path} holds a different ensemble: it has {'; '.join(differences)}. "
+            "Give those values to continue it, or give another store=PATH."
+        )
+
+
+def _versions() -> dict[str, str]:
+    libraries = {name: importlib.metadata.version(name) for name in _LIBRARIES}
+    return {"mcsuite": __version__, "python": platform.python_version(), **libraries}

@@ -1,0 +1,76 @@
+"""Progress on standard error: a bar on a terminal or in a notebook, and plain lines in a log."""
+
+import time
+from typing import Self
+
+from rich import progress as bars
+from rich.console import Console
+
+from mcsuite.units import duration
+
+_FIRST_LINE_SECONDS, _LONGEST_GAP_SECONDS = 5, 300
+
+
+class Progress:
+    """Work is counted in the models' estimated seconds, so that a large lattice weighs more."""
+
+    def __init__(self, realisations: int, work: float, visible: bool) -> None:
+        self._realisations, self._work, self._visible = realisations, work, visible
+        self._done, self._work_done = 0, 0.0
+        self._began = time.monotonic()
+        self._next_line = float(_FIRST_LINE_SECONDS)
+        self._console = Console(stderr=True)
+        self._bar = None
+        if visible and (self._console.is_terminal or self._console.is_jupyter):
+            self._bar = bars.Progress(
+                bars.BarColumn(),
+                bars.TextColumn("{task.description}"),
+                console=self._console,
+                transient=True,
+                auto_refresh=False,
+                redirect_stdout=False,
+            )
+            self._task = self._bar.add_task("starting", total=work)
+        self._drawn = 0.0
+        self._first: tuple[float, int, float] | None = None
+        """Rates are taken from the first result on, because it may have waited for a compiler."""
+
+    def __enter__(self) -> Self:
+        if self._bar:
+            self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar:
+            self._bar.stop()
+
+    def advance(self, realisations: int, work: float) -> None:
+        self._done += realisations
+        self._work_done += work
+        self._first = self._first or (time.monotonic() - self._began, self._done, self._work_done)
+
+    def show(self) -> None:
+        elapsed = time.monotonic() - self._began
+        if self._bar and elapsed - self._drawn > 0.25:
+            self._drawn = elapsed
+            text = self._describe(elapsed)
+            self._bar.update(self._task, completed=self._work_done, description=text, refresh=True)
+        elif self._visible and not self._bar and elapsed >= self._next_line:
+            self._next_line = elapsed + min(elapsed, _LONGEST_GAP_SECONDS)
+            print(self._describe(elapsed), file=self._console.file, flush=True)
+
+    def _describe(self, elapsed: float) -> str:
+        fraction = self._work_done / self._work
+        text = f"{fraction:4.0%}  {self._done:,} of {self._realisations:,} realisations"
+        if not self._first:
+            return f"{text} (starting; a first run compiles its kernels)"
+        then, done, work_done = self._first
+        if self._done == done:
+            then, done, work_done = 0, 0, 0
+        if not self._done:
+            return text
+        rate = (self._done - done) / (elapsed - then)
+        left = (
+            max(0, self._work - self._work_done) * (elapsed - then) / (self._work_done - work_done)
+        )
+        return f"{text}, {rate:,.{0 if rate >= 10 else 2}f} a second, {duration(left)} left"

@@ -1,0 +1,103 @@
+"""The typed schema: a config section is a dataclass, whose annotations type its keys."""
+
+import contextlib
+import dataclasses
+import math
+import numbers
+import os
+import types
+import typing
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Any, Literal, TypeVar, Union
+
+from mcsuite.ensemble.sweeps import expand
+from mcsuite.errors import InputError, choose, shown
+
+T = TypeVar("T")
+
+_TRUTHS = {"true": True, "yes": True, "on": True, "1": True}
+_TRUTHS |= {"false": False, "no": False, "off": False, "0": False}
+_NOUNS = {int: "a whole number", float: "a finite number", bool: "true or false", str: "text"}
+
+
+def field_types(cls: type) -> dict[str, Any]:
+    hints = typing.get_type_hints(cls)
+    return {field.name: hints[field.name] for field in dataclasses.fields(cls) if field.init}
+
+
+def named_fields(section: str, cls: type, given: Mapping[str, Any]) -> dict[str, Any]:
+    """`given` under the names of the class's fields, with none unknown and none missing."""
+    keys = {f"{section}.{name}": name for name in field_types(cls)}
+    if given and not keys:
+        raise InputError(f"unknown key {section}.{next(iter(given))}: this {section} has no keys.")
+    values = {keys[choose("key", f"{section}.{key}", keys)]: raw for key, raw in given.items()}
+    for field in dataclasses.fields(cls):
+        required = field.default is field.default_factory is dataclasses.MISSING
+        if field.init and required and field.name not in values:
+            raise InputError(
+                f"{section}.{field.name} needs a value: add {section}.{field.name}=..."
+            )
+    return values
+
+
+def build(section: str, cls: type[T], given: Mapping[str, Any]) -> T:
+    """An instance, from one value a key."""
+    kinds = field_types(cls)
+    values = named_fields(section, cls, given)
+    return cls(**{key: convert(f"{section}.{key}", raw, kinds[key]) for key, raw in values.items()})
+
+
+def is_list(kind: Any) -> bool:
+    return (typing.get_origin(kind) or kind) in (tuple, list)
+
+
+def convert(key: str, raw: Any, kind: Any) -> Any:
+    """A value in its canonical form for a type."""
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if is_list(kind):
+        items = [] if raw is None else expand(key, raw)
+        return tuple(convert(key, item, arguments[0] if arguments else Any) for item in items)
+    if origin is Literal:
+        return next(a for a in arguments if str(a) == choose(key, raw, map(str, arguments)))
+    if kind is Any:
+        origin, arguments = Union, (int, float, bool, str)
+    for option in arguments if origin in (Union, types.UnionType) else (kind,):
+        with contextlib.suppress(ValueError, TypeError, KeyError, ArithmeticError):
+            return _convert_plain(key, raw, option)
+    wanted = " or ".join(filter(None, map(_noun, arguments or (kind,))))
+    if raw is None or raw == "":
+        raise InputError(f"{key} has no value. Give {wanted}.")
+    raise InputError(f"{key}={shown(raw)}: it must be {wanted}.")
+
+
+def _noun(kind: Any) -> str:
+    if typing.get_origin(kind) is Literal:
+        return " or ".join(map(str, typing.get_args(kind)))
+    if kind is types.NoneType:
+        return ""
+    return _NOUNS.get(kind, "a number, text, true or false, or a tuple of them, by its annotation")
+
+
+def _convert_plain(key: str, raw: Any, kind: Any) -> Any:
+    if kind is types.NoneType and (raw is None or str(raw).lower() in ("null", "none")):
+        return None
+    if kind is bool:
+        return _TRUTHS[str(raw).strip().lower()]
+    if kind is str and isinstance(raw, str | os.PathLike):
+        return os.fspath(raw)
+    if kind in (int, float) and isinstance(raw, str | numbers.Real) and not isinstance(raw, bool):
+        number = Decimal(str(raw).strip().replace("−", "-"))
+        if kind is float and math.isfinite(number):
+            return canonical(float(number))
+        if kind is int and number.adjusted() < 100 and number == int(number):
+            return int(number)
+    if typing.get_origin(kind) is Literal or is_list(kind):
+        return convert(key, raw, kind)
+    raise ValueError
+
+
+def canonical(value: float) -> float:
+    """`value` without the last-place noise of arithmetic, so that 0.1 + 0.2 is 0.3."""
+    short = float(f"{value:.10g}")
+    return (short if math.isclose(short, value, rel_tol=1e-13) else value) + 0.0

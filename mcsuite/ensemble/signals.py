@@ -1,0 +1,35 @@
+"""Ctrl-C, and a batch queue's SIGTERM, as a request that the driver acts on between two steps."""
+
+import signal
+import threading
+from typing import Any, Self
+
+
+class Interrupted(KeyboardInterrupt):
+    def __init__(self, number: int, message: str) -> None:
+        super().__init__(message)
+        self.number = number
+
+
+class StopRequest:
+    """`number` is the signal received, or 0. A second signal does not wait."""
+
+    def __init__(self) -> None:
+        self.number = 0
+        self._before: dict[int, Any] = {}
+
+    def __enter__(self) -> Self:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                if signal.getsignal(number) in (signal.SIG_DFL, signal.default_int_handler):
+                    self._before[number] = signal.signal(number, self._receive)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for number, handler in self._before.items():
+            signal.signal(number, handler)
+
+    def _receive(self, number: int, _: object) -> None:
+        if self.number:
+            raise Interrupted(number, "stopped at once. The store has what was last committed.")
+        self.number = number

@@ -1,0 +1,44 @@
+"""The errors that users see, and the wording that their messages share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """The request cannot be carried out as given. Nothing was written."""
+
+
+class DamagedStoreError(InputError):
+    """Part of a store is missing, or is not what was written."""
+
+
+class RunError(RuntimeError):
+    """A run began and could not finish. What it committed is kept."""
+
+
+def choose(what: str, given: object, choices: Iterable[str]) -> str:
+    """The choice that `given` names, in any letter case, or an error that suggests the nearest."""
+    choices, text = list(choices), str(given).strip()
+    if text in choices:
+        return text
+    folded = [choice.lower() for choice in choices]
+    if folded.count(text.lower()) == 1:
+        return choices[folded.index(text.lower())]
+    nearest = difflib.get_close_matches(text.lower(), folded, n=1)
+    hint = f" Did you mean {choices[folded.index(nearest[0])]!r}?" if nearest else ""
+    raise InputError(f"unknown {what} {shown(text)}.{hint} Choose from: {', '.join(choices)}.")
+
+
+def shown(value: object) -> str:
+    """A user's value as a message quotes it: on one line, and not too long."""
+    text = repr(value)
+    return text if len(text) <= 80 else f"{text[:60]}...{text[-10:]}"
+
+
+def typed(value: object) -> str:
+    """A config value as it is written on the command line."""
+    if isinstance(value, list | tuple):
+        return ",".join(map(typed, value))
+    if value is None:
+        return "null"
+    return str(value).lower() if isinstance(value, bool) else str(value)

@@ -1,0 +1,54 @@
+"""The formulas of derived quantities: plain arithmetic, which a store can hold as text.
+
+They are read by this small interpreter and never by `eval`, so a store cannot run code.
+"""
+
+import ast
+import operator
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from mcsuite.errors import InputError, shown
+
+_LONGEST = 500
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+    ast.USub: operator.neg,
+}
+_FUNCTIONS = {"sqrt": np.sqrt, "log": np.log, "exp": np.exp, "sin": np.sin, "abs": np.abs}
+
+
+def evaluate(formula: str, values: Mapping[str, Any]) -> Any:
+    """A formula's value. Raises `KeyError` for a name that `values` lacks."""
+    refusal = InputError(
+        f"the formula {shown(formula)} is not plain arithmetic. It may hold numbers, names, "
+        f"+ - * / ** and {', '.join(_FUNCTIONS)}, in up to {_LONGEST} characters."
+    )
+
+    def value(node: ast.expr) -> Any:
+        match node:
+            case ast.Constant(int() | float() as number):
+                return np.float64(number)
+            case ast.Name(name):
+                return np.float64(np.pi) if name == "pi" else values[name]
+            case ast.UnaryOp(ast.USub() as sign, operand):
+                return _OPERATORS[type(sign)](value(operand))
+            case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
+                return _OPERATORS[type(sign)](value(left), value(right))
+            case ast.Call(ast.Name(name), [argument], []) if name in _FUNCTIONS:
+                return _FUNCTIONS[name](value(argument))
+        raise refusal
+
+    try:
+        if len(formula) > _LONGEST:
+            raise refusal
+        with np.errstate(all="ignore"):
+            return value(ast.parse(formula.strip(), mode="eval").body)
+    except (SyntaxError, OverflowError, RecursionError):
+        raise refusal from None

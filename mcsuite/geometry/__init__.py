@@ -1,0 +1,1 @@
+"""Lattices, and the forms in which the kernels take them."""

@@ -1,0 +1,87 @@
+"""Periodic lattices as unit cells, and the order of their sites and bonds.
+
+Site `b` of the cell at `(x, y, ...)` has number `(x * L + y) * B + b` in two dimensions, and so on,
+with `B` sites a cell. A bond belongs to its later end. Random streams are addressed by these
+numbers, so the order is part of the stream's version.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector = tuple[float, ...]
+Offset = tuple[int, ...]
+
+
+class Bond(NamedTuple):
+    """Joins site `owner` of each cell to site `other` of the cell that lies `back` before it."""
+
+    back: Offset
+    owner: int
+    other: int
+
+    @classmethod
+    def between(cls, start: int, end: int, offset: Offset) -> "Bond":
+        """The bond from site `start` of a cell to site `end` of the cell `offset` away."""
+        if (*offset, end) > (*(0 for _ in offset), start):
+            return cls(offset, end, start)
+        return cls(tuple(-cells for cells in offset), start, end)
+
+
+class Ends(NamedTuple):
+    """Copies of one bond of the cell: their sites, and how each crosses the seams, by axis."""
+
+    owner: NDArray[np.int64]
+    other: NDArray[np.int64]
+    crossings: NDArray[np.int8]
+
+
+@dataclass(frozen=True)
+class UnitCell:
+    vectors: tuple[Vector, ...]
+    sites: tuple[Vector, ...]
+    """Positions, in fractions of the vectors."""
+    bonds: tuple[Bond, ...]
+
+    @property
+    def dim(self) -> int:
+        return len(self.vectors)
+
+    @property
+    def reach(self) -> int:
+        """How many layers along x a bond can lead back."""
+        return max(1, *(bond.back[0] for bond in self.bonds))
+
+    def step_of(self, bond: Bond) -> Offset:
+        """How far back a bond leads: in cells along each axis, but in sites along the last."""
+        return (*bond.back[:-1], bond.back[-1] * len(self.sites) + bond.owner - bond.other)
+
+    @cached_property
+    def steps(self) -> tuple[Offset, ...]:
+        """The distinct steps, each a channel of the random stream. The first is always one site."""
+        chain = (0,) * (self.dim - 1) + (1,)
+        return tuple(sorted({chain, *map(self.step_of, self.bonds)}))
+
+    def channel_of(self, bond: Bond) -> int:
+        return self.steps.index(self.step_of(bond))
+
+    def count_sites(self, L: int) -> int:
+        return int(L**self.dim * len(self.sites))
+
+    def ends(self, bond: Bond, L: int, layers: int) -> Ends:
+        """The copies of a bond whose owners lie in the first `layers` of a torus of side L."""
+        shape = (layers,) + (L,) * (self.dim - 1)
+        other = np.zeros(shape, np.int64)
+        crossings = np.empty((*shape, self.dim), np.int8)
+        for axis, along in enumerate(np.indices(shape, sparse=True)):
+            crossings[..., axis], cell = np.divmod(along - bond.back[axis], L)
+            other = other * L + cell
+        basis = len(self.sites)
+        return Ends(
+            np.arange(other.size) * basis + bond.owner,
+            other.ravel() * basis + bond.other,
+            crossings.reshape(-1, self.dim),
+        )

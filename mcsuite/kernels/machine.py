@@ -1,0 +1,87 @@
+"""Single machine instructions that Numba has no spelling for."""
+
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+I1, I8, I32, I64 = (ir.IntType(bits) for bits in (1, 8, 32, 64))
+
+
+def call_llvm(builder: Any, name: str, result: Any, *args: Any) -> Any:
+    signature = ir.FunctionType(result, [arg.type for arg in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
+
+
+@intrinsic
+def popcount(_: Any, word: Any) -> Any:
+    """How many bits of a word are set."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.ctpop(args[0])
+
+    return types.int64(types.uint64), build
+
+
+@intrinsic
+def lowest_bit(_: Any, word: Any) -> Any:
+    """Position of a word's lowest set bit, 64 if there is none."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], I1(0))
+
+    return types.int64(types.uint64), build
+
+
+@intrinsic
+def funnel(_: Any, low: Any, high: Any, shift: Any) -> Any:
+    """The 64 bits of the pair `high:low` that begin at bit `shift % 64`."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return call_llvm(builder, "llvm.fshr.i64", I64, args[1], args[0], args[2])
+
+    return types.uint64(types.uint64, types.uint64, types.int64), build
+
+
+@intrinsic
+def multiply_high(_: Any, a: Any, b: Any) -> Any:
+    """The upper word of the 128-bit product of two words."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wide = ir.IntType(128)
+        product = builder.mul(builder.zext(args[0], wide), builder.zext(args[1], wide))
+        return builder.trunc(builder.lshr(product, wide(64)), I64)
+
+    return types.uint64(types.uint64, types.uint64), build
+
+
+@intrinsic
+def select(_: Any, condition: Any, yes: Any, no: Any) -> Any:
+    """`yes if condition else no` for integers, and never a branch: for conditions of chance."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        choice = builder.select(*args)
+        choice.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return choice
+
+    return types.int64(types.boolean, types.int64, types.int64), build
+
+
+@intrinsic
+def unchecked(_: Any, array: Any) -> Any:
+    """A contiguous array as a bare pointer, which spares each index the test for a negative value.
+
+    Under `NUMBA_BOUNDSCHECK=1` it stays an array, so that the tests can check every access.
+    """
+    if array.layout != "C" or array.ndim != 1:
+        return None
+    if numba.config.BOUNDSCHECK:
+        return array(array), lambda context, builder, signature, args: args[0]
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.make_array(array)(context, builder, args[0]).data
+
+    return types.CPointer(array.dtype)(array), build

@@ -1,0 +1,82 @@
+"""The random bits of a realisation, by Philox4x32-10 (Salmon, Moraes, Dror and Shaw 2011).
+
+Philox is a keyed function of a counter, so any part of a realisation can be drawn alone, in any
+order, at any vector width. A realisation has one 64-bit key. The counter names what is drawn:
+
+    bits 0-55     which word of 64 trials
+    bits 56-63    which pair of binary digits of those trials' uniform numbers
+    bits 64-127   the channel: one for sites, one for each direction of bonds
+
+Changing any of this changes every result, and needs a new `STREAM_VERSION`.
+"""
+
+from mcsuite.kernels.bits import FULL, ONE, ZERO, Bits, Word, word_at
+from mcsuite.kernels.jit import inline, kernel
+from mcsuite.kernels.lanes import LANES, Lanes, any_set, copies, counting_from, store_lanes
+
+SPARE_WORDS = LANES + 1
+"""How far past the trials asked for `draw_trials` may write."""
+
+_LOW = Word(0xFFFFFFFF)
+
+
+@inline
+def philox(key: Word, low: Lanes, high: Word) -> tuple[Lanes, Lanes]:
+    """The two random words of each lane's counter `high:low`.
+
+    Each 32-bit number lives in the low half of a lane; the high half is ignored until the end.
+    """
+    a, b, c, d = low, low >> 32, copies(high), copies(high >> Word(32))
+    key_a, key_c = key, key >> Word(32)
+    for _ in range(10):
+        from_a, from_c = (a & _LOW) * 0xD2511F53, (c & _LOW) * 0xCD9E8D57
+        a, b, c, d = (from_c >> 32) ^ b ^ key_a, from_c, (from_a >> 32) ^ d ^ key_c, from_a
+        key_a, key_c = key_a + Word(0x9E3779B9), key_c + Word(0xBB67AE85)
+    return (a & _LOW) | (b << 32), (c & _LOW) | (d << 32)
+
+
+@inline
+def _compare_digit(digits: Word, drawn: Lanes, less: Lanes, tied: Lanes) -> tuple[Lanes, Lanes]:
+    """Settle the tied trials whose `drawn` digit differs from the leading one of `digits`."""
+    digit = ZERO - (digits >> Word(63))
+    differs = (drawn ^ digit) & tied
+    return less | (differs & digit), tied ^ differs
+
+
+@inline
+def _trial_words(key: Word, channel: Word, first_word: int, p: float) -> Lanes:
+    """Eight words of trials `u < p`, comparing digit by digit until none is tied.
+
+    Half of the ties are settled at each digit, so this draws about eleven bits a trial, and
+    is exact to the 64th binary place of p.
+    """
+    if p >= 1.0:
+        return copies(FULL)
+    digits = Word(p * 2.0**64)
+    less, tied = copies(ZERO), copies(FULL)
+    counter = Word(first_word)
+    while digits and any_set(tied):
+        first, second = philox(key, counting_from(counter), channel)
+        less, tied = _compare_digit(digits, first, less, tied)
+        less, tied = _compare_digit(digits << ONE, second, less, tied)
+        digits <<= Word(2)
+        counter += ONE << Word(56)
+    return less
+
+
+@inline
+def draw_trials(key: Word, channel: int, p: float, first: int, count: int, out: Bits) -> None:
+    """Put a channel's trials `first` to `first + count` in `out`. Later bits are arbitrary."""
+    skip = first & 63
+    words = (skip + count + 63) >> 6
+    for word in range(0, words, LANES):
+        store_lanes(out, word, _trial_words(key, Word(channel), (first >> 6) + word, p))
+    if skip:
+        for word in range(words):
+            out[word] = word_at(out, 64 * word + skip)
+
+
+@kernel
+def trials(key: Word, channel: int, p: float, first: int, count: int, out: Bits) -> None:
+    """`draw_trials`, from Python."""
+    draw_trials(key, channel, p, first, count, out)

@@ -1,0 +1,85 @@
+"""Counting finished clusters: the size distribution and the moments, exactly."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsuite.kernels.bits import ZERO, Bits, Counts, Reals, Word
+from mcsuite.kernels.jit import inline
+from mcsuite.kernels.machine import multiply_high, unchecked
+
+SMALL = 4096
+"""Sizes below this find their bin in a table, and their squares add up within one word."""
+
+# The columns of a realisation's row of totals. `finish_tally` fills the first four.
+CLUSTERS = 0
+LARGEST = 1
+SQUARES = 2  # Σ s²
+SQUARES_OF_REST = 3  # the same without the largest cluster
+SPANS = 4  # 1 if a cluster touches both x faces
+WOUND = 5  # a bit for each axis that is wound around
+COLUMNS = 6
+
+
+class Tally(NamedTuple):
+    edges: Counts  # the smallest size in each bin, and one more for the end
+    small_bin: Counts
+    histogram: Counts  # over all realisations
+    totals: Bits  # of this realisation: clusters, largest, and the two words of Σ s²
+
+
+def new_tally(edges: Counts) -> Tally:
+    small_bin = np.searchsorted(edges, np.arange(SMALL), side="right") - 1
+    return Tally(np.array(edges), small_bin, np.zeros(len(edges) - 1, np.int64), np.zeros(4, Word))
+
+
+@inline
+def _add_squares(totals: Bits, low: Word, high: Word) -> None:
+    totals[2] += low
+    totals[3] += high + Word(totals[2] < low)
+
+
+@inline
+def count_clusters(tally: Tally, sizes: Counts, count: int) -> None:
+    """Count the non-zero entries among the first `count` sizes as clusters, and zero them."""
+    size, histogram, small_bin = (
+        unchecked(sizes),
+        unchecked(tally.histogram),
+        unchecked(tally.small_bin),
+    )
+    clusters = 0
+    for i in range(count):
+        size[clusters] = sites = size[i]
+        clusters += sites != 0
+    squares = largest = 0
+    for i in range(clusters):
+        sites = size[i]
+        largest = max(largest, sites)
+        if sites < SMALL:
+            histogram[small_bin[sites]] += 1
+            squares += sites * sites
+        else:
+            bin_ = small_bin[SMALL - 1]
+            while tally.edges[bin_ + 1] <= sites:
+                bin_ += 1
+            histogram[bin_] += 1
+            _add_squares(tally.totals, Word(sites) * Word(sites), multiply_high(sites, sites))
+    for i in range(count):
+        size[i] = 0
+    tally.totals[0] += Word(clusters)
+    tally.totals[1] = max(tally.totals[1], Word(largest))
+    _add_squares(tally.totals, Word(squares), ZERO)
+
+
+@inline
+def finish_tally(tally: Tally, row: Reals) -> None:
+    """Write this realisation's totals to `row`, and start the next."""
+    totals = tally.totals
+    largest, low, high = totals[1], totals[2], totals[3]
+    rest_low = low - largest * largest
+    rest_high = high - multiply_high(largest, largest) - Word(rest_low > low)
+    row[CLUSTERS], row[LARGEST] = totals[0], largest
+    row[SQUARES] = high * 2.0**64 + low
+    row[SQUARES_OF_REST] = rest_high * 2.0**64 + rest_low
+    for i in range(len(totals)):
+        totals[i] = ZERO

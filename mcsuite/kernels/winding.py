@@ -1,0 +1,60 @@
+"""Union-find that knows when a cluster winds around a periodic box.
+
+Each node keeps its *shift* from its parent: how many times the path between them crosses each seam,
+with sign. A bond inside one cluster closes a loop, and the loop winds around the axes on which
+its shifts do not cancel. The counts for all axes are packed in one integer, `64 // dim` bits each,
+so that adding shifts is one addition.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcsuite.kernels.bits import Counts, Indices
+from mcsuite.kernels.jit import inline
+
+
+def pack_shifts(crossings: NDArray[Any]) -> Counts:
+    """Seam crossings of shape (bond, axis), as one shift a bond."""
+    dim = crossings.shape[-1]
+    return crossings.astype(np.int64) @ (1 << 64 // dim * np.arange(dim))
+
+
+@inline
+def wound_axes(shift: int, dim: int) -> int:
+    """A bit for each axis along which `shift` is not zero."""
+    width, axes = 64 // dim, 0
+    for axis in range(dim):
+        turns = (shift << (64 - width)) >> (64 - width)
+        axes |= (turns != 0) << axis
+        shift = (shift - turns) >> (width & 63)
+    return axes
+
+
+@inline
+def find_with_shift(parent: Indices, shift: Counts, node: int) -> tuple[int, int]:
+    """A node's root and its shift from it, halving the path on the way."""
+    total = 0
+    while parent[node] != node:
+        up = parent[node]
+        shift[node] += shift[up]
+        parent[node] = parent[up]
+        total += shift[node]
+        node = parent[node]
+    return node, total
+
+
+@inline
+def join_with_shift(parent: Indices, shift: Counts, a: int, b: int, a_to_b: int) -> int:
+    """Add a bond. Return the net shift of the loop that it closes, 0 if it closes none."""
+    root_a, shift_a = find_with_shift(parent, shift, a)
+    root_b, shift_b = find_with_shift(parent, shift, b)
+    gap = shift_a + a_to_b - shift_b
+    if root_a == root_b:
+        return gap
+    if root_a < root_b:
+        parent[root_b], shift[root_b] = root_a, gap
+    else:
+        parent[root_a], shift[root_a] = root_b, -gap
+    return 0

@@ -1,0 +1,1 @@
+"""The Model protocol, and a file for each built-in model."""

@@ -1,0 +1,69 @@
+"""The observables that every family of clusters shares."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcsuite.models.model import Bins, Derived, Observable
+
+_SINGLE_BINS = 32
+
+SPANNING = Observable("spanning", "spanning probability", "one cluster touches both x faces")
+WRAPPING = (
+    Observable("wrap_x", "probability of wrapping x", "some cluster winds around x"),
+    Observable("wrap_any", "probability of wrapping any axis", "some axis is wound around"),
+    Observable("wrap_all", "probability of wrapping all axes", "every axis is wound around"),
+)
+MOMENTS = (
+    Observable("cluster_density", "clusters per site", "clusters / N"),
+    Observable("largest", "largest cluster", "sites of the largest cluster, 0 if there is none"),
+    Observable("second_moment", "second moment of cluster size", "Σ s² / N over all clusters"),
+    Observable("mean_cluster_size", "mean cluster size", "Σ s² / N without the largest cluster"),
+)
+N_S = Derived("n_s", "clusters of size s per site", "cluster_sizes / (sites * size_width)")
+
+
+@functools.cache
+def integer_bins(name: str, largest: int) -> Bins:
+    """Bins for whole numbers from 1 to `largest`: one each up to 32, then four to an octave."""
+    edges = list(range(1, min(largest + 1, _SINGLE_BINS) + 1))
+    quarters = 0
+    while edges[-1] <= largest:
+        quarters += 1  # Integer roots, so that no machine rounds an edge the other way.
+        edges.append(math.isqrt(math.isqrt(_SINGLE_BINS**4 << quarters)))
+    return Bins(name, tuple(edges))
+
+
+def size_bins(sites: int) -> Bins:
+    return integer_bins("size", sites)
+
+
+def size_distribution(sites: int) -> Observable:
+    definition = "clusters with size <= s < size + size_width"
+    return Observable("cluster_sizes", "clusters by size", definition, bins=size_bins(sites))
+
+
+def crossing(periodic: bool) -> Sequence[Observable]:
+    return WRAPPING if periodic else (SPANNING,)
+
+
+def cluster_values(
+    rows: NDArray[np.float64], sites: float, dim: int, periodic: bool
+) -> dict[str, NDArray[Any]]:
+    """`MOMENTS` and `crossing`, from a kernel's row of totals for each realisation."""
+    from mcsuite.kernels import tally
+
+    values: dict[str, NDArray[Any]] = {
+        "cluster_density": rows[..., tally.CLUSTERS] / sites,
+        "largest": rows[..., tally.LARGEST],
+        "second_moment": rows[..., tally.SQUARES] / sites,
+        "mean_cluster_size": rows[..., tally.SQUARES_OF_REST] / sites,
+    }
+    if not periodic:
+        return values | {"spanning": rows[..., tally.SPANS]}
+    wound = rows[..., tally.WOUND].astype(np.int64)
+    return values | {"wrap_x": wound & 1, "wrap_any": wound != 0, "wrap_all": wound == 2**dim - 1}

@@ -1,0 +1,203 @@
+"""What a store holds, and the zarr metadata that says so.
+
+The root `zarr.json` carries the metadata of every array, and is the only copy that readers
+trust. Replacing it is therefore the one step that changes a store's shape.
+"""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcsuite.models.model import Bins, Derived, Observable
+
+FORMAT_VERSION = 1
+
+COUNTS, FIRSTS, CHECKSUMS = "realisations", "first_realisation", "checksum"
+REQUESTED, SITES = "requested", "sites"
+BATCH, REALISATION = "batch", "realisation"
+RESERVED = (COUNTS, FIRSTS, CHECKSUMS, REQUESTED, SITES, BATCH, REALISATION)
+
+Document = dict[str, Any]
+
+_MEANINGS = {
+    COUNTS: "realisations in the batch, 0 where unfilled",
+    FIRSTS: "number of the batch's first realisation",
+    CHECKSUMS: "checksum of the batch over all variables",
+    REQUESTED: "most realisations asked for",
+    SITES: "number of sites N",
+}
+_FILLS = {"float64": "NaN", "int64": 0, "bool": False, "string": ""}
+_COMPRESSION: list[Document] = [
+    {"name": "zstd", "configuration": {"level": 1, "checksum": False}},
+    {"name": "crc32c"},
+]
+_BATCH_CHUNK, _BIN_CHUNK, _AXIS_CHUNK, _SAMPLE_CHUNK = 128, 128, 4096, 65536
+
+
+def samples_name(observable: str) -> str:
+    return f"{observable}_samples"
+
+
+def arrays_of(document: Document) -> dict[str, Document]:
+    return dict(document["consolidated_metadata"]["metadata"])
+
+
+@dataclass(frozen=True)
+class Layout:
+    config: Mapping[str, Any]
+    """The resolved config. Under `model`, each axis has the list of its values in store order."""
+    dims: tuple[str, ...]
+    """The axes of the grid of points."""
+    batches: int
+    samples: int
+    """Length of the `realisation` dimension, 0 unless samples are kept."""
+    observables: Mapping[str, Observable]
+    derived: Mapping[str, Derived]
+    stream_version: int
+    versions: Sequence[Mapping[str, str]]
+    """The library versions of each installation that has written to the store."""
+
+    @property
+    def axes(self) -> dict[str, list[Any]]:
+        return {dim: list(self.config["model"][dim]) for dim in self.dims}
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes.values()))
+
+    @property
+    def bins(self) -> dict[str, Bins]:
+        return {each.bins.name: each.bins for each in self.observables.values() if each.bins}
+
+    def coordinates(self) -> dict[str, NDArray[Any]]:
+        """The values of the arrays that follow from the layout alone."""
+        values = {
+            dim: np.array(axis, np.dtypes.StringDType() if isinstance(axis[0], str) else None)
+            for dim, axis in self.axes.items()
+        }
+        for name, bins in self.bins.items():
+            values |= {name: np.array(bins.edges[:-1]), f"{name}_width": np.diff(bins.edges)}
+        return values
+
+    def document(self, previous: Document | None = None) -> Document:
+        """The root metadata. Arrays that are in `previous` keep their chunks."""
+        arrays = dict(self._arrays())
+        for name, array in (arrays_of(previous) if previous else {}).items():
+            arrays[name]["chunk_grid"] = array["chunk_grid"]
+        auxiliary = [FIRSTS, CHECKSUMS, REQUESTED, SITES, *(f"{name}_width" for name in self.bins)]
+        return {
+            "zarr_format": 3,
+            "node_type": "group",
+            "attributes": {
+                "mcsuite_format": FORMAT_VERSION,
+                "stream_version": self.stream_version,
+                "config": json.dumps(self.config),
+                "versions": json.dumps(self.versions),
+                "derived": json.dumps([asdict(each) for each in self.derived.values()]),
+                "coordinates": " ".join(auxiliary),
+            },
+            "consolidated_metadata": {
+                "kind": "inline",
+                "must_understand": False,
+                "metadata": arrays,
+            },
+        }
+
+    @classmethod
+    def from_document(cls, document: Document) -> "Layout":
+        attrs, arrays = document["attributes"], arrays_of(document)
+        dims = tuple(arrays[COUNTS]["dimension_names"][:-1])
+        observables, samples = {}, 0
+        for name, array in arrays.items():
+            own, about = array["dimension_names"][len(dims) :], array["attributes"]
+            if own == [REALISATION]:
+                samples = array["shape"][-1]
+            elif own[:1] == [BATCH] and name not in RESERVED:
+                bins = None
+                if len(own) == 2:
+                    bins = Bins(own[1], tuple(arrays[own[1]]["attributes"]["edges"]))
+                observables[name] = Observable(
+                    name,
+                    about["long_name"],
+                    about["definition"],
+                    bins=bins,
+                    given=about.get("given"),
+                )
+        return cls(
+            config=json.loads(attrs["config"]),
+            dims=dims,
+            batches=arrays[COUNTS]["shape"][-1],
+            samples=samples,
+            observables=observables,
+            derived={each["name"]: Derived(**each) for each in json.loads(attrs["derived"])},
+            stream_version=attrs["stream_version"],
+            versions=json.loads(attrs["versions"]),
+        )
+
+    def _arrays(self) -> Iterator[tuple[str, Document]]:
+        for name, values in self.coordinates().items():
+            dim = name if name in self.dims or name in self.bins else name.removesuffix("_width")
+            kind = "string" if values.dtype.kind == "T" else values.dtype.name
+            about = {"edges": list(self.bins[name].edges)} if name in self.bins else {}
+            yield name, _array({dim: (len(values), _AXIS_CHUNK)}, kind, about)
+
+        batch = {BATCH: (self.batches, _BATCH_CHUNK)}
+        for name, meaning in _MEANINGS.items():
+            dims = self._grid(256) | ({} if name in (REQUESTED, SITES) else batch)
+            yield (
+                name,
+                _array(dims, "float64" if name == SITES else "int64", {"long_name": meaning}),
+            )
+
+        for name, each in self.observables.items():
+            words = {"long_name": each.long_name, "definition": each.definition}
+            words |= {"given": each.given} if each.given else {}
+            if each.bins:
+                # A point has no clusters in the bins that larger lattices add: those hold 0.
+                bins = {each.bins.name: (len(each.bins.edges) - 1, _BIN_CHUNK)}
+                yield (
+                    name,
+                    _array(self._grid(8) | batch | bins, "float64", words) | {"fill_value": 0.0},
+                )
+                continue
+            yield name, _array(self._grid(256) | batch, "float64", words)
+            if self.samples:
+                dims = self._grid(1) | {REALISATION: (self.samples, _SAMPLE_CHUNK)}
+                yield samples_name(name), _array(dims, "float64", words)
+
+    def _grid(self, widest: int) -> dict[str, tuple[int, int]]:
+        """Length and chunk length of each axis. A chunk spans points only along the longest."""
+        lengths = dict(zip(self.dims, self.shape, strict=True))
+        longest = max(reversed(self.dims), key=lengths.__getitem__, default=None)
+        return {
+            dim: (length, min(widest, max(8, length)) if dim == longest else 1)
+            for dim, length in lengths.items()
+        }
+
+
+def codecs_for(kind: str) -> list[Document]:
+    if kind == "string":
+        return [{"name": "vlen-utf8", "configuration": {}}, *_COMPRESSION]
+    return [{"name": "bytes", "configuration": {"endian": "little"}}, *_COMPRESSION]
+
+
+def _array(dims: Mapping[str, tuple[int, int]], kind: str, about: Mapping[str, Any]) -> Document:
+    return {
+        "zarr_format": 3,
+        "node_type": "array",
+        "shape": [length for length, _ in dims.values()],
+        "dimension_names": list(dims),
+        "data_type": kind,
+        "fill_value": _FILLS[kind],
+        "chunk_grid": {
+            "name": "regular",
+            "configuration": {"chunk_shape": [chunk for _, chunk in dims.values()]},
+        },
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
+        "codecs": codecs_for(kind),
+        "attributes": dict(about),
+    }

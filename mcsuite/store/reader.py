@@ -1,0 +1,198 @@
+"""Reading a store whole, consistently and with every check, even while a run adds to it."""
+
+import json
+import math
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import psutil
+from numpy.typing import NDArray
+
+from mcsuite.errors import DamagedStoreError, InputError
+from mcsuite.store.checksum import checksums
+from mcsuite.store.files import Region, bind, chunks_of
+from mcsuite.store.layout import (
+    BATCH,
+    CHECKSUMS,
+    COUNTS,
+    FIRSTS,
+    FORMAT_VERSION,
+    REALISATION,
+    Document,
+    Layout,
+    arrays_of,
+    codecs_for,
+)
+from mcsuite.units import memory
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def open_store(path: str | os.PathLike[str], *, samples: bool = True) -> "xr.Dataset":
+    """The committed batches of a store, in memory, with its axes sorted.
+
+    Raises `DamagedStoreError` if any chunk is missing or altered. `samples=False` leaves out what
+    `keep_samples` kept, which can be large.
+    """
+    import xarray as xr
+
+    snapshot = read(Path(path), samples=samples)
+    snapshot.refuse_damage()
+    arrays = arrays_of(snapshot.document)
+    attrs = dict(snapshot.document["attributes"])
+    auxiliary = attrs.pop("coordinates").split()
+    variables = {
+        name: (array["dimension_names"], snapshot.values[name], array["attributes"])
+        for name, array in arrays.items()
+        if name in snapshot.values
+    }
+    dataset = xr.Dataset(variables, attrs=attrs).set_coords(auxiliary)
+    unsorted = [dim for dim, axis in snapshot.layout.axes.items() if axis != sorted(axis)]
+    return dataset.sortby(unsorted) if unsorted else dataset
+
+
+@dataclass
+class Snapshot:
+    """A store at one moment. Damaged chunks and uncommitted batches hold fill values."""
+
+    path: Path
+    document: Document
+    layout: Layout
+    values: dict[str, NDArray[Any]] = field(default_factory=dict)
+    damaged_chunks: dict[str, Region] = field(default_factory=dict)
+    damaged_batches: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, np.bool_))
+
+    def refuse_damage(self) -> None:
+        chunks, batches = list(self.damaged_chunks), int(self.damaged_batches.sum())
+        if not chunks and not batches:
+            return
+        more = f" and {len(chunks) - 3} more" if len(chunks) > 3 else ""
+        what = (
+            f"missing or corrupt chunk {', '.join(chunks[:3])}{more}"
+            if chunks
+            else f"{batches} batches do not match their checksums, as if copied during a run"
+        )
+        raise DamagedStoreError(
+            f"{self.path} is damaged: {what}. Restore it from a copy; or run 'mcsuite repair' "
+            "on it, and then the same run again to compute what was lost."
+        )
+
+
+def is_vacant(path: Path) -> bool:
+    """Whether a new store could be made here without replacing anything."""
+    return not path.exists() or (path.is_dir() and not any(path.iterdir()))
+
+
+def read_layout(path: Path) -> tuple[Document, Layout]:
+    try:
+        document = json.loads((path / "zarr.json").read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        why = "is not an mcsuite store: it has no zarr.json" if path.exists() else "does not exist"
+        raise InputError(f"{path} {why}. Give the path of a store.") from None
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}.") from None
+    except (ValueError, RecursionError):
+        raise DamagedStoreError(f"{path} is damaged: its zarr.json is not valid JSON.") from None
+
+    attrs = document.get("attributes") if isinstance(document, dict) else None
+    if not isinstance(attrs, dict) or not isinstance(attrs.get("mcsuite_format"), int):
+        raise InputError(f"{path} is zarr, but not an mcsuite store. Give another path.")
+    if attrs["mcsuite_format"] > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has store format {attrs['mcsuite_format']}, newer than this mcsuite's "
+            f"{FORMAT_VERSION}. Upgrade mcsuite to open it."
+        )
+    try:
+        layout = Layout.from_document(document)
+        _check_arrays(document, layout)
+    except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
+        raise DamagedStoreError(
+            f"{path} is damaged: its zarr.json is not as mcsuite wrote it ({error})."
+        ) from None
+    return document, layout
+
+
+def _check_arrays(document: Document, layout: Layout) -> None:
+    """Among other things, zarr would import any codec that the metadata named."""
+    arrays = arrays_of(document)
+    for name, expected in arrays_of(layout.document(document)).items():
+        array = arrays[name]
+        same = ("shape", "data_type", "dimension_names", "chunk_key_encoding")
+        if (
+            not name.isidentifier()
+            or any(array[key] != expected[key] for key in same)
+            or array["codecs"] != codecs_for(array["data_type"])
+            or array["chunk_grid"]["name"] != "regular"
+            or array.get("storage_transformers")
+        ):
+            raise ValueError(f"array {name!r}")
+
+
+def read(path: Path, *, samples: bool) -> Snapshot:
+    snapshot = Snapshot(path, *read_layout(path))
+    arrays = {
+        name: array
+        for name, array in arrays_of(snapshot.document).items()
+        if samples or REALISATION not in array["dimension_names"]
+    }
+    needed = sum(8 * math.prod(array["shape"]) for array in arrays.values())
+    if needed > psutil.virtual_memory().total:
+        raise InputError(
+            f"{path} holds {memory(needed)}, more than this machine's memory. "
+            "Read parts of it with xarray.open_zarr."
+        )
+    # Counts are written last and read first, so all that they count is there to be read.
+    for name in sorted(arrays, key=lambda name: name != COUNTS):
+        _read_array(snapshot, name, arrays[name])
+    _check_batches(snapshot, arrays)
+    return snapshot
+
+
+def _read_array(snapshot: Snapshot, name: str, metadata: Document) -> None:
+    array = bind(snapshot.path, name, metadata, writable=False)
+    values = snapshot.values[name] = np.full(array.shape, array.fill_value, array.dtype)
+    for file, region in chunks_of(array):
+        try:
+            (snapshot.path / file).stat()  # zarr would read a missing chunk as the fill value.
+            values[region] = array[region]
+        except PermissionError as error:
+            raise InputError(f"cannot read {snapshot.path / file}: {error.strerror}.") from None
+        except (OSError, ValueError, RuntimeError):
+            snapshot.damaged_chunks[file] = region
+
+
+def _check_batches(snapshot: Snapshot, arrays: dict[str, Document]) -> None:
+    values = snapshot.values
+    counts, firsts = values[COUNTS], values[FIRSTS]
+    summed = [COUNTS, FIRSTS, *snapshot.layout.observables]
+    damaged = np.zeros(counts.shape, np.bool_)
+    for batch in range(0, counts.shape[-1], 16):  # In parts, to keep the temporaries small.
+        part = (*(slice(None) for _ in snapshot.layout.dims), slice(batch, batch + 16))
+        sums = checksums({name: values[name][part] for name in summed})
+        damaged[part] = (sums != values[CHECKSUMS][part]) & (counts[part] > 0)
+    for file, (*points, lost) in (item for item in snapshot.damaged_chunks.items() if item[1]):
+        if REALISATION in arrays[file.split("/")[0]]["dimension_names"]:
+            overlap = (firsts < lost.stop) & (firsts + counts > lost.start) & (counts > 0)
+            damaged[tuple(points)] |= overlap[tuple(points)]
+    snapshot.damaged_batches = damaged
+    counts[damaged] = 0
+
+    kept = None
+    for name, array in arrays.items():
+        if BATCH in array["dimension_names"]:
+            values[name][counts == 0] = float(array["fill_value"])
+        elif REALISATION in array["dimension_names"]:
+            kept = _committed(counts, firsts, snapshot.layout.samples) if kept is None else kept
+            values[name][~kept] = np.nan
+
+
+def _committed(counts: NDArray[Any], firsts: NDArray[Any], length: int) -> NDArray[np.bool_]:
+    """Whether each realisation of each point is in a committed batch."""
+    kept = np.zeros((*counts.shape[:-1], length), np.bool_)
+    for index in zip(*np.nonzero(counts), strict=True):
+        kept[index[:-1]][firsts[index] : firsts[index] + counts[index]] = True
+    return kept

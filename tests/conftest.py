@@ -1,0 +1,29 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+# Compiled kernels are kept between runs of the suite, but out of the user's own cache.
+os.environ.setdefault("MCSUITE_CACHE_DIR", str(Path(__file__).parents[1] / "build" / "kernels"))
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command in this process, and return its status, output and messages."""
+    from mcsuite.cli import execute
+
+    def run(line, *more):
+        capsys.readouterr()
+        status = execute([*line.split(), *map(str, more)])
+        return (status, *capsys.readouterr())
+
+    return run

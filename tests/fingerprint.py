@@ -1,0 +1,23 @@
+"""Prints a digest of what every kernel gives on awkward sizes, to compare compiler settings."""
+
+import hashlib
+import itertools
+
+import numpy as np
+
+from mcsuite import Streams
+from mcsuite.models.percolation import Bond, Site
+
+
+def points():
+    shapes = [("square", 2), ("square", 65), ("square", 300), ("cubic", 3), ("cubic", 43)]
+    for kind, (lattice, L), boundary, p in itertools.product(
+        (Bond, Site), shapes, ("open", "periodic"), (0.0, 0.3, 0.55, 1.0)
+    ):
+        yield kind(L=L, p=p, lattice=lattice, boundary=boundary)
+
+
+for point in points():
+    values = point.sample(Streams(11, range(3)))
+    digest = hashlib.sha256(b"".join(np.asarray(each).tobytes() for each in values.values()))
+    print(point, digest.hexdigest())

@@ -1,0 +1,62 @@
+"""The kernels under other compiler settings, and their cache under bad conditions."""
+
+import shutil
+
+import pytest
+
+from tests.helpers import ROOT, finish, python, start
+
+DRAW = """
+import numpy as np
+from mcsuite.kernels.random import trials
+out = np.zeros(16, np.uint64)
+trials(np.uint64(1), 0, 0.3, 0, 64, out)
+print(out[0])
+"""
+
+
+@pytest.fixture(scope="module")
+def drawn():
+    return python("-c", DRAW)
+
+
+@pytest.fixture(scope="module")
+def fingerprint():
+    return python("-m", "tests.fingerprint")
+
+
+@pytest.mark.parametrize("setting", [{"NUMBA_CPU_NAME": "generic"}, {"NUMBA_BOUNDSCHECK": "1"}])
+def test_the_same_bits_on_a_plain_cpu_and_with_every_index_checked(setting, fingerprint):
+    assert python("-m", "tests.fingerprint", env=setting) == fingerprint
+
+
+def test_several_processes_share_a_cold_cache(tmp_path, drawn):
+    env = {"MCSUITE_CACHE_DIR": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}
+    outputs = [finish(process) for process in [start("-c", DRAW, env=env) for _ in range(4)]]
+    assert all(output.endswith(drawn) for output in outputs)
+    assert sum("data saved" in output for output in outputs) == 1
+    assert sum("data loaded" in output for output in outputs) == 3
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_truncated_cache_is_rebuilt(tmp_path, drawn, suffix):
+    env = {"MCSUITE_CACHE_DIR": str(tmp_path)}
+    python("-c", DRAW, env=env)
+    [file] = tmp_path.rglob(f"*.{suffix}")
+    file.write_bytes(file.read_bytes()[:40])
+    assert python("-c", DRAW, env=env) == drawn
+    assert file.stat().st_size > 40
+
+
+def test_a_cache_that_cannot_be_written_is_done_without(tmp_path, drawn):
+    (tmp_path / "file").touch()
+    assert python("-c", DRAW, env={"MCSUITE_CACHE_DIR": str(tmp_path / "file" / "cache")}) == drawn
+
+
+def test_changing_a_callee_in_another_file_compiles_again(tmp_path, drawn):
+    shutil.copytree(ROOT / "mcsuite", tmp_path / "mcsuite")
+    env = {"MCSUITE_CACHE_DIR": str(tmp_path / "cache"), "PYTHONPATH": str(tmp_path)}
+    assert python("-c", DRAW, env=env) == drawn
+    callee = tmp_path / "mcsuite" / "kernels" / "lanes.py"
+    callee.write_text(callee.read_text().replace("list(range(LANES))", "list(range(1, LANES + 1))"))
+    assert python("-c", DRAW, env=env) != drawn

@@ -1,0 +1,34 @@
+"""Run a command once for each sync that it makes, killing it there with SIGKILL.
+
+Each try works in a folder named by its number, which starts as a copy of `start`.
+"""
+
+import itertools
+import os
+import shutil
+import signal
+import sys
+
+import mcsuite.ensemble.study  # noqa: F401  # Imported once, before the forks.
+from mcsuite.cli import execute
+
+
+def die_at(number):
+    syncs = itertools.count()
+
+    def fsync(file):
+        if next(syncs) == number:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    os.fsync = fsync
+
+
+for number in itertools.count():
+    shutil.copytree("start", str(number))
+    if (child := os.fork()) == 0:
+        os.chdir(str(number))
+        die_at(number)
+        os._exit(execute(sys.argv[1:]))
+    if (status := os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])) != -signal.SIGKILL:
+        print(number)
+        sys.exit(status)
