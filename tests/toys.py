@@ -52,3 +52,16 @@ class Coin(Model):
             "lucky_heads": heads,
             "spread": np.eye(self.L + 1)[heads],
         }
+
+
+class Toss(Coin):
+    """The same with the fewest files."""
+
+    def observables(self):
+        return super().observables()[:1]
+
+    def derived(self):
+        return []
+
+    def sample(self, streams):
+        return {"heads": super().sample(streams)["heads"]}

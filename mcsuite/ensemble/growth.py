@@ -1,5 +1,6 @@
 """Fitting an ensemble into a store: a new one, or one that it continues."""
 
+import functools
 import importlib.metadata
 import platform
 from dataclasses import MISSING
@@ -98,6 +99,7 @@ def _refuse_other_physics(ensemble: Ensemble, layout: Layout, path: Path) -> Non
         )
 
 
+@functools.cache
 def _versions() -> dict[str, str]:
     libraries = {name: importlib.metadata.version(name) for name in _LIBRARIES}
     return {"mcsuite": __version__, "python": platform.python_version(), **libraries}

@@ -1,4 +1,4 @@
-"""Run a command once for each sync that it makes, killing it there with SIGKILL.
+"""Run a command once for each file that it writes, killing it halfway through that file.
 
 Each try works in a folder named by its number, which starts as a copy of `start`.
 """
@@ -7,6 +7,7 @@ import itertools
 import os
 import shutil
 import signal
+import stat
 import sys
 
 import mcsuite.ensemble.study  # noqa: F401  # Imported once, before the forks.
@@ -17,7 +18,9 @@ def die_at(number):
     syncs = itertools.count()
 
     def fsync(file):
-        if next(syncs) == number:
+        status = os.fstat(file)
+        if stat.S_ISREG(status.st_mode) and next(syncs) == number:
+            os.ftruncate(file, status.st_size // 2)
             os.kill(os.getpid(), signal.SIGKILL)
 
     os.fsync = fsync

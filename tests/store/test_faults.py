@@ -21,7 +21,7 @@ from mcsuite.ensemble import driver
 from mcsuite.store.batch import Batch
 from mcsuite.store.writer import Writer
 from tests.helpers import COIN, ROOT, committed, files, finish, python, run, start, wait_until
-from tests.toys import Coin
+from tests.toys import Coin, Toss
 
 SLOW = ["-m", "mcsuite", "run", COIN, "model.delay=0.01", "store=s", "-q"]
 
@@ -30,15 +30,17 @@ SLOW = ["-m", "mcsuite", "run", COIN, "model.delay=0.01", "store=s", "-q"]
 def test_a_kill_at_any_write_loses_nothing(extending):
     Path("start").mkdir()
     if extending:
-        run(Coin, p=0.5, realisations=10, store="start/s")
-    line = f"run {COIN} model.L=4,5 model.p=0.3,0.5 realisations=20 store=s dask=serial -q"
-    last = int(python("-m", "tests.store.die_at_each_write", *line.split()))
-    assert last > 50
+        run(Toss, p=0.5, realisations=10, store="start/s")
+    line = (
+        "run model._target_=tests.toys.Toss model.L=4,5 model.p=0.3,0.5 realisations=20 store=s -q"
+    )
+    last = int(python("-m", "tests.store.die_at_each_write", *line.split(), "dask=serial"))
+    assert last > 20
     whole = files(str(last))
     for folder in map(str, range(last)):
         if extending or Path(folder, "s").exists():
             assert committed(f"{folder}/s") >= 10 * extending
-        run(Coin, L=[4, 5], p=[0.3, 0.5], realisations=20, store=f"{folder}/s")
+        run(Toss, L=[4, 5], p=[0.3, 0.5], realisations=20, store=f"{folder}/s")
         assert files(folder) == whole, folder
 
 
@@ -165,7 +167,7 @@ def test_a_file_system_without_locks_still_has_one_writer(monkeypatch):
 def test_readers_see_only_right_numbers_while_a_store_grows():
     script = f"""
 import mcsuite, {driver.__name__} as driver
-from tests.toys import Coin
+from tests.toys import Coin, Toss
 driver.COMMIT_SECONDS = driver.TASK_SECONDS = 0.01
 for n in range(2, 9):
     mcsuite.run(Coin(p=1, delay=1e-4), L=range(1, n), realisations=n * 99, store="s", dask="serial")

@@ -1,0 +1,1 @@
+"""mcsuite beside its peers, on one thread. `python -m benchmarks [NAME ...]` runs them."""

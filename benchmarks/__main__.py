@@ -1,0 +1,27 @@
+import importlib
+import os
+import sys
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"):
+    os.environ[variable] = "1"
+
+NAMES = ("labelling", "sizes", "runs")
+
+
+def main(names: list[str]) -> int:
+    from benchmarks.harness import hardware
+
+    if unknown := set(names) - set(NAMES):
+        sys.exit(f"unknown benchmark {unknown.pop()!r}. Choose from: {', '.join(NAMES)}.")
+    print(hardware())
+    misses = 0
+    for name in names or NAMES:
+        module = importlib.import_module(f"benchmarks.{name}")
+        print(f"\n{name}: {module.__doc__}")
+        for result in module.results():
+            print(f"  {result}", flush=True)
+            misses += not result.met
+    return 1 if misses else 0
+
+
+sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,31 @@
+"""what a site costs on other lattices, over its cost on the open one with L = 1024 or 128."""
+
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+
+from benchmarks.harness import Result, ours, process, ratio
+from mcsuite.models.percolation import Bond, Site
+
+
+def results() -> Iterator[Result]:
+    for base in (Site(1024, 0.59274605), Bond(1024, 0.5)):
+        for name, change, most in [
+            ("periodic", {"boundary": "periodic"}, 1.5),
+            ("L = 1000", {"L": 1000}, 1.1),
+            ("L = 16", {"L": 16}, 3),
+            ("L = 16, periodic", {"L": 16, "boundary": "periodic"}, 3),
+            ("L = 8192", {"L": 8192}, 1.5),
+        ]:
+            yield ratio(
+                f"{base.name}, square, {name}", ours(replace(base, **change)), ours(base), most=most
+            )
+    for base in (Site(128, 0.3116077, "cubic"), Bond(128, 0.24881182, "cubic")):
+        torus = replace(base, boundary="periodic")
+        yield ratio(f"{base.name}, cubic, periodic", ours(torus), ours(base), most=1.5)
+
+    with tempfile.TemporaryDirectory() as folder:
+        line = "-m mcsuite run model.L=100000 model.boundary=periodic realisations=1 -q"
+        giant = process(*line.split(), f"store={folder}/s")
+    name = "bond, square, periodic, L = 100,000: memory of the run"
+    yield Result(name, giant.megabytes, "MB", f"in {giant.seconds:.0f} s", most=500)
