@@ -41,7 +41,8 @@ def results() -> Iterator[Result]:
     yield Result(
         "time outside kernels, one worker", outside, "%", f"of {one.seconds:.0f} s", most=10
     )
-    detail = f"{one.seconds:.1f} against {two.seconds:.1f} s"
+    machine = 2 * float(one.output.split()[-1]) / float(two.output.split()[-1])
+    detail = f"{one.seconds:.1f} against {two.seconds:.1f} s; the kernels alone gain {machine:.2f}x"
     yield Result("two workers against one", one.seconds / two.seconds, "x", detail, least=1.8)
 
     pairs = [(process("-m", "mcsuite", "--help"), process("-c", "import numpy")) for _ in range(9)]

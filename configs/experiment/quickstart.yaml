@@ -4,4 +4,4 @@ model:
   boundary: periodic
   L: [64, 256, 1024]
   p: critical
-realisations: [400000, 50000, 4000]
+realisations: [400000, 50000, 5000]

@@ -65,9 +65,10 @@ def slabs(cell: UnitCell, L: int, periodic: bool, depth: int) -> tuple[Stencil, 
             ]
     # On a very small lattice a step can lead forward, but then no such bond is inside the box.
     steps = np.maximum(steps, 0)
+    along_row = sum(not any(step[:-1]) for step in cell.steps)
     masks = np.array([pack(np.pad(np.tile(row, depth), (origin, 0)), words) for row in inside])
     return (
-        Stencil(origin, frontier, sites, steps, masks),
+        Stencil(origin, frontier, sites, along_row, steps, masks),
         Box(cell.dim, total, 0 if periodic else layer, _sorted(sides), _sorted(ends)),
     )
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from mcsuite.kernels.bits import FULL, ONE, ZERO, Bits, Counts, Indices, Word, below, flood, word_at
 from mcsuite.kernels.jit import inline
-from mcsuite.kernels.machine import popcount, select, unchecked
+from mcsuite.kernels.machine import popcount, unchecked
 from mcsuite.kernels.random import SPARE_WORDS
 from mcsuite.kernels.ranks import SPARE_RANKS, append_ranks
 
@@ -34,6 +34,7 @@ class Stencil(NamedTuple):
     origin: int
     frontier: int
     sites: int
+    along_row: int  # how many of the steps stay in their row: those come first
     steps: Counts  # how many sites back the bonds of each step lead
     masks: Bits  # (step, word): the sites that have such a bond, not counting seams
 
@@ -53,11 +54,14 @@ class Slab(NamedTuple):
 class Lists(NamedTuple):
     """Working space for one chunk."""
 
-    contacts: Bits  # (step, word)
+    contacts: Bits  # (step, word): open bonds between occupied sites
+    copying: Bits  # (step, word): those that are first contacts
     firsts: Bits  # the sites at which runs make their first contact
+    unclaimed: Bits  # those not yet put down to a step
     mass: Indices  # for each run, the occupied sites of the chunk up to its start
-    source: Indices  # for each run, the run whose label it copies, or 0
-    here: Indices  # pairs of runs in contact
+    copier: Indices  # for each first contact, the run that copies a label
+    source: Indices  # and the run that it copies from
+    here: Indices  # the two runs of each other contact
     there: Indices
 
 
@@ -72,7 +76,7 @@ def new_slab(stencil: Stencil) -> Slab:
         bonds=np.full((steps, words), FULL),
         starts=np.zeros(words, Word),
         before=np.zeros(words, np.int32),
-        label=np.zeros(runs, np.int32),
+        label=np.zeros(runs + SPARE_RANKS, np.int32),
         parent=np.zeros(runs, np.int32),
         size=np.zeros(runs, np.int64),
     )
@@ -81,9 +85,8 @@ def new_slab(stencil: Stencil) -> Slab:
 def new_lists(stencil: Stencil) -> Lists:
     steps, sites = len(stencil.steps), 64 * CHUNK
     return Lists(
-        np.zeros((steps, CHUNK), Word),
-        np.zeros(CHUNK, Word),
-        *(np.zeros(count * sites + SPARE_RANKS, np.int32) for count in (1, 1, steps, steps)),
+        *(np.zeros(shape, Word) for shape in [(steps, CHUNK), (steps, CHUNK), CHUNK, CHUNK]),
+        *(np.zeros(n * sites + SPARE_RANKS, np.int32) for n in (1, 1, 1, steps, steps)),
     )
 
 
@@ -136,10 +139,11 @@ def _find_runs(slab: Slab, lists: Lists, first: int, words: int) -> int:
 def _find_first_contacts(
     stencil: Stencil, slab: Slab, lists: Lists, first: int, words: int
 ) -> None:
+    """Choose for each run the first of its contacts with earlier rows, if it has any."""
     starts, firsts = unchecked(slab.starts), unchecked(lists.firsts)
     for i in range(words):
         firsts[i] = ZERO
-    for step in range(1, len(stencil.steps)):
+    for step in range(stencil.along_row, len(stencil.steps)):
         contacts = unchecked(lists.contacts[step])
         for i in range(words):
             firsts[i] |= contacts[i]
@@ -147,56 +151,82 @@ def _find_first_contacts(
     for i in range(words):
         contacts = firsts[i]
         later = flood((contacts << ONE) | touched, ~starts[first + i])
-        firsts[i] = contacts & ~later
+        lists.unclaimed[i] = firsts[i] = contacts & ~later
         touched = (contacts | later) >> Word(63)
 
 
 @inline
-def _list_contacts(
-    stencil: Stencil, slab: Slab, lists: Lists, first: int, words: int, step: int, merges: int
-) -> int:
-    """Note one step's first contacts in `source`, and add its others to the `merges` listed."""
+def _offer_labels(slab: Slab, lists: Lists, first: int, words: int, labels: int) -> int:
+    """Give each run the label that it keeps if it has no first contact. List those that have one.
+
+    A run's rank among the runs without a contact is its own rank less the contacts before it.
+    """
     starts, before = unchecked(slab.starts), unchecked(slab.before)
-    contacts, firsts = unchecked(lists.contacts[step]), unchecked(lists.firsts)
-    here, there, source = unchecked(lists.here), unchecked(lists.there), unchecked(lists.source)
-    back, earlier = 64 * first - stencil.steps[step], before[first] + 1
-
-    end = merges
+    firsts, copier = unchecked(lists.firsts), unchecked(lists.copier)
+    label, runs, copies = unchecked(slab.label[before[first] + 1 :]), 0, 0
     for i in range(words):
-        copying = contacts[i] & firsts[i]
-        append_ranks(here, end, copying, starts[first + i], before[first + i] - earlier, 32)
-        base = runs_before(starts, before, back + 64 * i)
-        end = append_ranks(there, end, copying, word_at(starts, back + 64 * i), base, 32)
-    for pair in range(merges, end):
-        source[here[pair]] = there[pair]
-
-    for i in range(words):
-        starts_here, starts_there = starts[first + i], word_at(starts, back + 64 * i)
-        repeats = flood(contacts[i] << ONE, ~(starts_here | starts_there))
-        merging = contacts[i] & ~(firsts[i] | repeats)
-        firsts[i] &= ~contacts[i]
-        append_ranks(here, merges, merging, starts_here, before[first + i], 16)
-        base = runs_before(starts, before, back + 64 * i)
-        merges = append_ranks(there, merges, merging, starts_there, base, 16)
-    return merges
+        runs = append_ranks(label, runs, starts[first + i], firsts[i] << ONE, copies, 48)
+        copies = append_ranks(copier, copies, firsts[i], starts[first + i], before[first + i], 32)
+    for run in range(runs):
+        label[run] = labels + run - label[run]
+    return copies
 
 
 @inline
-def _label_runs(slab: Slab, lists: Lists, earlier: int, runs: int, labels: int) -> int:
-    """Give each run a label and add its sites to it. Return the labels now in use."""
-    label, parent, size = unchecked(slab.label), unchecked(slab.parent), unchecked(slab.size)
-    source, mass = unchecked(lists.source), unchecked(lists.mass)
+def _list_sources(stencil: Stencil, slab: Slab, lists: Lists, first: int, words: int) -> None:
+    """For each first contact, in order, the run at its other end."""
+    starts, before = unchecked(slab.starts), unchecked(slab.before)
+    firsts, unclaimed = unchecked(lists.firsts), unchecked(lists.unclaimed)
+    source, place, found = unchecked(lists.source), unchecked(lists.here), unchecked(lists.there)
+    for step in range(stencil.along_row, len(stencil.steps)):
+        contacts, back = unchecked(lists.contacts[step]), 64 * first - stencil.steps[step]
+        # The first step answers for all, and the others then correct those that are theirs.
+        leading, count, earlier = step == stencil.along_row, 0, -1
+        for i in range(words):
+            own = contacts[i] & unclaimed[i]
+            unclaimed[i] ^= own
+            lists.copying[step, i] = own
+            above, base = word_at(starts, back + 64 * i), runs_before(starts, before, back + 64 * i)
+            if leading:
+                count = append_ranks(source, count, firsts[i], above, base, 32)
+            else:
+                append_ranks(place, count, own, firsts[i], earlier, 16)
+                count = append_ranks(found, count, own, above, base, 16)
+                earlier += popcount(firsts[i])
+        for i in range(0 if leading else count):
+            source[place[i]] = found[i]
+
+
+@inline
+def _copy_labels(slab: Slab, lists: Lists, copies: int) -> None:
+    label, copier, source = unchecked(slab.label), unchecked(lists.copier), unchecked(lists.source)
+    for i in range(copies):
+        label[copier[i]] = label[source[i]]
+
+
+@inline
+def _add_sizes(slab: Slab, lists: Lists, earlier: int, runs: int) -> None:
+    label, size, mass = unchecked(slab.label), unchecked(slab.size), unchecked(lists.mass)
     size[label[earlier]] += mass[0] - 1  # The end of a run from the previous chunk.
-    known = labels
     for i in range(runs):
-        run, copied = earlier + 1 + i, source[i]
-        fresh = (copied == 0) | (copied == run)
-        label[run] = own = select(fresh, labels, label[copied])
-        size[own] += mass[i + 1] - mass[i]
-        labels += fresh
-    for new in range(known, labels):
-        parent[new] = new
-    return labels
+        size[label[earlier + 1 + i]] += mass[i + 1] - mass[i]
+
+
+@inline
+def _list_merges(stencil: Stencil, slab: Slab, lists: Lists, first: int, words: int) -> int:
+    """List the other contacts, but for those that join the same two runs as the one before."""
+    starts, before = unchecked(slab.starts), unchecked(slab.before)
+    here, there, merges = unchecked(lists.here), unchecked(lists.there), 0
+    for step in range(1, len(stencil.steps)):
+        contacts, back = unchecked(lists.contacts[step]), 64 * first - stencil.steps[step]
+        for i in range(words):
+            own, above = starts[first + i], word_at(starts, back + 64 * i)
+            repeats = flood(contacts[i] << ONE, ~(own | above))
+            merging = contacts[i] & ~(lists.copying[step, i] | repeats)
+            append_ranks(here, merges, merging, own, before[first + i], 16)
+            base = runs_before(starts, before, back + 64 * i)
+            merges = append_ranks(there, merges, merging, above, base, 16)
+    return merges
 
 
 @inline
@@ -221,18 +251,20 @@ def label_slab(stencil: Stencil, slab: Slab, lists: Lists, sites: int, labels: i
     The caller clears `occupied` from there to the end of the word, and leaves the `size` of every
     unused label at 0.
     """
-    stop, source = (stencil.origin + sites + 63) >> 6, unchecked(lists.source)
+    stop, parent = (stencil.origin + sites + 63) >> 6, unchecked(slab.parent)
     for first in range(stencil.origin >> 6, stop, CHUNK):
         words = min(CHUNK, stop - first)
         _find_links(stencil, slab, lists, first, words)
         runs = _find_runs(slab, lists, first, words)
         _find_first_contacts(stencil, slab, lists, first, words)
-        for i in range(runs):
-            source[i] = 0
-        merges = 0
-        for step in range(1, len(stencil.steps)):
-            merges = _list_contacts(stencil, slab, lists, first, words, step, merges)
-        labels = _label_runs(slab, lists, slab.before[first], runs, labels)
+        copies = _offer_labels(slab, lists, first, words, labels)
+        for new in range(labels, labels + runs - copies):
+            parent[new] = new
+        labels += runs - copies
+        _list_sources(stencil, slab, lists, first, words)
+        _copy_labels(slab, lists, copies)
+        merges = _list_merges(stencil, slab, lists, first, words)
+        _add_sizes(slab, lists, slab.before[first], runs)
         _merge_labels(slab, lists, merges)
     return labels
 

@@ -65,7 +65,7 @@ class _Percolation(Model):
         return (clusters.N_S,)
 
     def cost(self) -> Cost:
-        per_site = (0.8e-9 if self.dilutes_sites else 1.5e-9) * len(self.cell.steps)
+        per_site = (0.7e-9 if self.dilutes_sites else 1.3e-9) * len(self.cell.steps)
         return Cost(3e-7 + per_site * self.sites(), sweep_bytes(self.cell, self.L, self.periodic))
 
     def sample(self, streams: Streams) -> Mapping[str, ArrayLike]:
