@@ -51,13 +51,15 @@ class Side:
         return (time.perf_counter() - began) / self.sites * 1e9
 
 
-def ours(point: Model, seconds: float = 0.1) -> Side:
+def ours(point: Model, seconds: float = 0.1, along: list[float] | None = None) -> Side:
     """A batch of fresh realisations, through the function that a run's workers call."""
     each = point.cost().seconds
     count, keys = max(1, round(seconds / each)), itertools.count(0, 10**9)
 
     def call() -> None:
-        job = Job(point, (0,), next(keys), 0, range(count), each, False)
+        job = Job(
+            point, [(0,)] * len(along or [0]), next(keys), 0, range(count), each, False, along
+        )
         if failures := perform(Task("benchmark", [job])).failures:
             raise RuntimeError(failures[0].traceback)
 

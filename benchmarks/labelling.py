@@ -53,11 +53,14 @@ def cc3d_cube(L: int, p: float) -> Side:
 
 def results() -> Iterator[Result]:
     p = 0.59274605
-    yield ratio("site, square, L = 1024: OpenCV", opencv(1024, p), ours(Site(1024, p)), least=5)
+    yield ratio("site, square, L = 1024: OpenCV", opencv(1024, p), ours(Site(L=1024, p=p)), least=5)
     yield ratio(
-        "bond, square, L = 1024: SciPy", csgraph(1024, 0.5), ours(Bond(1024, 0.5)), least=25
+        "bond, square, L = 1024: SciPy", csgraph(1024, 0.5), ours(Bond(L=1024, p=0.5)), least=25
     )
     p = 0.3116077
     yield ratio(
-        "site, cubic, L = 128: cc3d", cc3d_cube(128, p), ours(Site(128, p, "cubic")), least=3
+        "site, cubic, L = 128: cc3d",
+        cc3d_cube(128, p),
+        ours(Site(L=128, p=p, lattice="cubic")),
+        least=3,
     )

@@ -34,7 +34,7 @@ def run(realisations: int, workers: int) -> Finished:
 
 
 def results() -> Iterator[Result]:
-    side = ours(Bond(1024, 0.5))
+    side = ours(Bond(L=1024, p=0.5))
     each = min(side.nanoseconds() for _ in range(5)) * 1e-9 * 3 * (64**2 + 256**2 + 1024**2)
     one, two = (run(round(57 / each), workers) for workers in (1, 2))
     outside = 100 * (1 - float(one.output.split()[-1]) / one.seconds)

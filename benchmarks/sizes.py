@@ -9,7 +9,7 @@ from mcsuite.models.percolation import Bond, Site
 
 
 def results() -> Iterator[Result]:
-    for base in (Site(1024, 0.59274605), Bond(1024, 0.5)):
+    for base in (Site(L=1024, p=0.59274605), Bond(L=1024, p=0.5)):
         for name, change, most in [
             ("periodic", {"boundary": "periodic"}, 1.5),
             ("L = 1000", {"L": 1000}, 1.1),
@@ -20,7 +20,16 @@ def results() -> Iterator[Result]:
             yield ratio(
                 f"{base.name}, square, {name}", ours(replace(base, **change)), ours(base), most=most
             )
-    for base in (Site(128, 0.3116077, "cubic"), Bond(128, 0.24881182, "cubic")):
+    for kind in (Site, Bond):
+        square = ours(kind(L=1024, p=kind.critical({})))
+        for lattice in ("triangular", "honeycomb", "kagome"):
+            point = kind(L=1024, p=kind.critical({"lattice": lattice}), lattice=lattice)
+            bounds = {} if lattice == "kagome" else {"most": 2}
+            yield ratio(f"{kind.name}, {lattice}", ours(point), square, **bounds)
+    for base in (
+        Site(L=128, p=0.3116077, lattice="cubic"),
+        Bond(L=128, p=0.24881182, lattice="cubic"),
+    ):
         torus = replace(base, boundary="periodic")
         yield ratio(f"{base.name}, cubic, periodic", ours(torus), ours(base), most=1.5)
 

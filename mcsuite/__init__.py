@@ -11,7 +11,9 @@ from mcsuite.version import __version__
 
 if TYPE_CHECKING:
     from mcsuite.analysis.estimates import estimate
-    from mcsuite.ensemble.api import run
+    from mcsuite.ensemble.api import replay, run
+    from mcsuite.geometry.graph import Graph
+    from mcsuite.geometry.labelling import label_by_diffusion, label_depth_first, label_union_find
     from mcsuite.models.model import Bins, Cost, Derived, Model, Observable
     from mcsuite.models.streams import Streams
     from mcsuite.store.reader import open_store
@@ -19,7 +21,9 @@ if TYPE_CHECKING:
 # Imported on first use, so that `mcsuite --help` does not wait for the scientific stack.
 _HOMES = {
     "analysis.estimates": ["estimate"],
-    "ensemble.api": ["run"],
+    "ensemble.api": ["replay", "run"],
+    "geometry.graph": ["Graph"],
+    "geometry.labelling": ["label_by_diffusion", "label_depth_first", "label_union_find"],
     "models.model": ["Bins", "Cost", "Derived", "Model", "Observable"],
     "models.streams": ["Streams"],
     "store.reader": ["open_store"],
@@ -30,6 +34,7 @@ __all__ = [
     "Cost",
     "DamagedStoreError",
     "Derived",
+    "Graph",
     "InputError",
     "Model",
     "Observable",
@@ -37,7 +42,11 @@ __all__ = [
     "Streams",
     "__version__",
     "estimate",
+    "label_by_diffusion",
+    "label_depth_first",
+    "label_union_find",
     "open_store",
+    "replay",
     "run",
 ]
 

@@ -16,7 +16,7 @@ class RunError(RuntimeError):
     """A run began and could not finish. What it committed is kept."""
 
 
-def choose(what: str, given: object, choices: Iterable[str]) -> str:
+def choose(what: str, given: object, choices: Iterable[str], prefix: str = "") -> str:
     """The choice that `given` names, in any letter case, or an error that suggests the nearest."""
     choices, text = list(choices), str(given).strip()
     if text in choices:
@@ -25,8 +25,9 @@ def choose(what: str, given: object, choices: Iterable[str]) -> str:
     if folded.count(text.lower()) == 1:
         return choices[folded.index(text.lower())]
     nearest = difflib.get_close_matches(text.lower(), folded, n=1)
-    hint = f" Did you mean {choices[folded.index(nearest[0])]!r}?" if nearest else ""
-    raise InputError(f"unknown {what} {shown(text)}.{hint} Choose from: {', '.join(choices)}.")
+    hint = f" Did you mean {prefix + choices[folded.index(nearest[0])]!r}?" if nearest else ""
+    listed = ", ".join(prefix + choice for choice in choices)
+    raise InputError(f"unknown {what} {shown(prefix + text)}.{hint} Choose from: {listed}.")
 
 
 def shown(value: object) -> str:

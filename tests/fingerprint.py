@@ -15,9 +15,21 @@ def points():
         (Bond, Site), shapes, ("open", "periodic"), (0.0, 0.3, 0.55, 1.0)
     ):
         yield kind(L=L, p=p, lattice=lattice, boundary=boundary)
+        if L < 300:
+            yield kind(
+                L=min(L, 20), p=p, lattice=lattice, boundary=boundary, measure=("shape", "paths")
+            )
+            yield kind(L=min(L, 20), p=p, lattice=lattice, boundary=boundary, method="newman_ziff")
+    for lattice in ("kagome", "fcc", "penrose", "delaunay"):
+        yield Bond(L=11, p=0.4, lattice=lattice, measure=("shape", "paths"))
 
 
 for point in points():
-    values = point.sample(Streams(11, range(3)))
+    streams = Streams(11, range(3))
+    values = (
+        point.sample_along([point.p], streams)
+        if point.shares_realisations()
+        else point.sample(streams)
+    )
     digest = hashlib.sha256(b"".join(np.asarray(each).tobytes() for each in values.values()))
     print(point, digest.hexdigest())

@@ -11,6 +11,9 @@ from mcsuite.errors import InputError
 from mcsuite.formula import evaluate
 from mcsuite.store.layout import BATCH, COUNTS, RESERVED
 
+FEWEST_FOR_ZERO = 8
+"""Fewer batches than this may well agree by chance, so their agreement shows no error of 0."""
+
 
 @dataclass(frozen=True)
 class Jackknife:
@@ -61,7 +64,9 @@ class Jackknife:
         odds = 1 / share - 1
         bias = ((1 - share) * moves).where(filled, 0).sum(BATCH, skipna=False)
         terms = ((odds * moves - bias) ** 2 / odds).where(filled, 0)
-        return ((terms.sum(BATCH, skipna=False) / batches) ** 0.5).transpose(*whole.dims)
+        variance = terms.sum(BATCH, skipna=False) / batches
+        convincing = (variance > 0) | (batches >= FEWEST_FOR_ZERO)
+        return (variance.where(convincing) ** 0.5).transpose(*whole.dims)
 
 
 def _weights(ds: xr.Dataset, name: str, counts: xr.DataArray) -> xr.DataArray:

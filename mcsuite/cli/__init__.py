@@ -22,8 +22,8 @@ class _Parser(argparse.ArgumentParser):
 
 def main() -> NoReturn:
     code = execute(sys.argv[1:])
-    if code > 128:
-        # An interrupted run may have a thread inside a kernel, which nothing can stop.
+    if code:
+        # A run that ended early may have a thread inside a kernel, which nothing can stop.
         with contextlib.suppress(OSError):
             sys.stderr.flush()
             sys.stdout.flush()
@@ -49,6 +49,9 @@ def execute(arguments: Sequence[str]) -> int:
         return 128 + int(getattr(interrupt, "number", 2))
     except BrokenPipeError:
         return 128 + 13
+    except OSError as error:
+        print(f"mcsuite: error: {error.filename or 'output'}: {error.strerror}.", file=sys.stderr)
+        return 1
     return 0
 
 

@@ -8,6 +8,7 @@ Several values of a model's key make an axis. 'mcsuite list' shows the choices.
 """
 
 import argparse
+import itertools
 import sys
 import time
 from typing import TYPE_CHECKING
@@ -58,20 +59,22 @@ def _preview(study: "Study") -> None:
     from mcsuite.ensemble.plan import store_bytes
 
     plan, ensemble = study.preview(), study.ensemble
-    rows = [
+    table = (
         [
-            *(getattr(share.point, dim) for dim in ensemble.dims),
-            f"{ensemble.target(share.point):,}",
-            f"{share.realisations:,}",
-            len(share.batches),
-            duration(share.realisations * share.seconds),
-            memory(share.point.cost().bytes),
+            *(getattr(point, dim) for dim in ensemble.dims),
+            f"{ensemble.target(point):,}",
+            f"{missing:,}",
+            share.lacking[:, i].sum(),
+            duration(share.total_seconds / len(share.points)),
+            memory(point.cost().bytes),
         ]
-        for share in plan.shares[:_MOST_POINTS_SHOWN]
-    ]
+        for share in plan.shares
+        for i, (point, missing) in enumerate(zip(share.points, share.missing, strict=True))
+    )
+    rows = list(itertools.islice(table, _MOST_POINTS_SHOWN))
     print_table([*ensemble.dims, "realisations", "missing", "batches", "time", "memory"], rows)
-    if len(plan.shares) > len(rows):
-        print(f"... and {len(plan.shares) - len(rows):,} more")
+    if len(ensemble.points) > len(rows):
+        print(f"... and {len(ensemble.points) - len(rows):,} more")
 
     workers, layout = study.pool.size(plan.bytes) or 1, plan.ledger.layout
     shared = f", or {duration(plan.seconds / workers)} on {workers} workers" if workers > 1 else ""

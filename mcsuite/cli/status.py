@@ -37,7 +37,7 @@ def act(options: argparse.Namespace) -> None:
     points.sort(key=lambda point: [point[dim] for dim in axes])
     done = sum(point["realisations"] for point in points)
     missing = sum(max(0, point["requested"] - point["realisations"]) for point in points)
-    state = "running" if writer else "incomplete" if missing else "complete"
+    state = "running" if writer else "incomplete" if missing or not done else "complete"
     if options.json:
         print_json(
             {

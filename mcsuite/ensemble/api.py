@@ -1,16 +1,21 @@
-"""`mcsuite.run`."""
+"""The Python functions that take a model's config."""
 
+import dataclasses
 import os
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mcsuite.ensemble import schema
 from mcsuite.ensemble.config import compose
+from mcsuite.ensemble.ensemble import MAX_REALISATIONS, Ensemble
 from mcsuite.ensemble.pools import Borrowed
 from mcsuite.ensemble.study import Study
 from mcsuite.errors import InputError
-from mcsuite.models.model import Model, parameters_of
+from mcsuite.geometry.graph import Graph
+from mcsuite.models.model import Model, parameters_of, physics_of
+from mcsuite.models.streams import Streams, point_key
 from mcsuite.store.reader import open_store
 
 if TYPE_CHECKING:
@@ -37,13 +42,6 @@ def run(
     `{"workers": 2}`. `client` is a `distributed.Client` to use instead, and is left running.
     With no `store`, here or in the file, the results are not kept on disk.
     """
-    base: Any = model
-    if isinstance(model, Model):
-        base, parameters = None, {"_target_": type(model), **parameters_of(model), **parameters}
-    elif isinstance(model, type):
-        base, parameters = None, {"_target_": model, **parameters}
-    elif not isinstance(model, str | os.PathLike):
-        raise InputError("the model must be a name, the path of a YAML file or a Model class.")
     if client is not None and (dask is not None or not hasattr(client, "submit")):
         raise InputError("client must be a distributed.Client, and it takes the place of dask.")
 
@@ -54,12 +52,41 @@ def run(
         "keep_samples": keep_samples,
         "dask": dask,
     }
-    overrides = {key: value for key, value in settings.items() if value is not None}
-    config = compose(base, {"model": parameters, **overrides})
+    config = _compose(model, parameters, settings)
     pool = None if client is None else Borrowed(client)
     with tempfile.TemporaryDirectory(prefix="mcsuite-") as scratch:
-        if config["store"] is None:
-            config["store"] = Path(scratch, "store.zarr")
         study = Study.from_config(config, pool)
+        if config["store"] is None:
+            study = dataclasses.replace(study, store=Path(scratch, "store.zarr"), temporary=True)
         study.run(progress)
         return open_store(study.store)
+
+
+def replay(
+    model: str | os.PathLike[str] | type[Model] | Model,
+    realisation: int = 0,
+    *,
+    seed: int | None = None,
+    **parameters: Any,
+) -> Graph:
+    """One realisation at one point, as the graph of its open bonds: the one that `run` measures."""
+    ensemble = Ensemble.from_config(_compose(model, parameters, {"seed": seed}))
+    if len(ensemble.points) > 1:
+        raise InputError("replay takes one point: give one value of each parameter.")
+    number = schema.convert("realisation", realisation, int)
+    if not 0 <= number < MAX_REALISATIONS:
+        raise InputError(f"realisation={number}: realisations are numbered from 0.")
+    [point] = ensemble.points
+    key = point_key(ensemble.seed, point.name, physics_of(point))
+    return point.replay(Streams(key, range(number, number + 1)))
+
+
+def _compose(model: Any, parameters: dict[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    if isinstance(model, Model):
+        model, parameters = None, {"_target_": type(model), **parameters_of(model), **parameters}
+    elif isinstance(model, type):
+        model, parameters = None, {"_target_": model, **parameters}
+    elif not isinstance(model, str | os.PathLike):
+        raise InputError("the model must be a name, the path of a YAML file or a Model class.")
+    overrides = {key: value for key, value in settings.items() if value is not None}
+    return compose(model, {"model": parameters, **overrides})

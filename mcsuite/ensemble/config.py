@@ -50,6 +50,8 @@ def compose(base: str | os.PathLike[str] | None, overrides: Mapping[str, Any]) -
             choices[group] = name
     config = _load(choices, file)
 
+    # Choosing another `dask` on top of a file drops those of the file's keys that it lacks.
+    superseded = set(config.get("dask") or ()) - set(on_top["dask"]) if "dask" in choices else set()
     store = config.pop("store", None)
     store = on_top.pop("store", unquote(store) if isinstance(store, str) else store)
     for key, value in on_top.items():
@@ -59,7 +61,8 @@ def compose(base: str | os.PathLike[str] | None, overrides: Mapping[str, Any]) -
             config[key] = value
     for key in config:
         choose("key", key, sources.KEYS)
-    return {**_interpolated(config), "store": store, "file": file, "choices": choices}
+    origin = {"file": file, "choices": choices, "superseded": superseded}
+    return {**_interpolated(config), "store": store, **origin}
 
 
 def _base(base: str | os.PathLike[str] | None) -> tuple[dict[str, str], Path | None]:

@@ -21,6 +21,10 @@ def declarations(
     checked, names = set(), set()
     for point in ensemble.points:
         own, formulas = point.observables(), tuple(point.derived())
+        if not all(isinstance(each, Observable) for each in own):
+            raise InputError(f"model {point.name}: observables must return a list of Observable.")
+        if not all(isinstance(each, Derived) for each in formulas):
+            raise InputError(f"model {point.name}: derived must return a list of Derived.")
         if (signature := (tuple(each.name for each in own), formulas)) not in checked:
             checked.add(signature)
             _check_names(point, ensemble.dims)

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from mcsuite.ensemble.plan import Index, Plan
+from mcsuite.ensemble.plan import Plan
 from mcsuite.ensemble.progress import Progress
 from mcsuite.ensemble.signals import StopRequest
 from mcsuite.ensemble.tasks import Failure, Job, Outcome, Task
@@ -24,20 +24,20 @@ _MOST_JOBS = 256
 
 @dataclass
 class Failures:
-    """The realisations whose sampling raised an error."""
+    """The realisations whose sampling raised an error, by their point's key."""
 
-    by_point: dict[Index, list[Failure]] = field(default_factory=lambda: defaultdict(list))
+    by_point: dict[int, list[Failure]] = field(default_factory=lambda: defaultdict(list))
 
     def __len__(self) -> int:
         return sum(map(len, self.by_point.values()))
 
-    def gave_up(self, index: Index) -> bool:
-        return len(self.by_point.get(index, ())) >= MOST_FAILURES
+    def gave_up(self, key: int) -> bool:
+        return len(self.by_point.get(key, ())) >= MOST_FAILURES
 
-    def to_skip(self) -> dict[Index, set[int] | None]:
+    def to_skip(self) -> dict[int, set[int] | None]:
         return {
-            index: None if self.gave_up(index) else {failure.realisation for failure in failures}
-            for index, failures in self.by_point.items()
+            key: None if self.gave_up(key) else {failure.realisation for failure in failures}
+            for key, failures in self.by_point.items()
         }
 
 
@@ -78,9 +78,10 @@ class Driver:
         for batch in outcome.batches:
             self.writer.add(batch)
         for failure in outcome.failures:
-            self.failures.by_point[failure.index].append(failure)
+            self.failures.by_point[failure.key].append(failure)
         estimate -= sum(failure.seconds for failure in outcome.failures)
-        self.progress.advance(sum(len(batch.realisations) for batch in outcome.batches), estimate)
+        done = sum(len(batch.realisations) * len(batch.points) for batch in outcome.batches)
+        self.progress.advance(done, estimate)
         if not outcome.failures:
             pace = outcome.seconds / estimate
             self._pace = pace if self._pace is None else (self._pace * pace) ** 0.5
@@ -92,7 +93,7 @@ class Driver:
         seconds = 0.0
         for job in plan.jobs():
             left -= job.seconds
-            if self.failures.gave_up(job.index):
+            if self.failures.gave_up(job.key):
                 continue
             jobs.append(job)
             seconds += job.seconds

@@ -12,6 +12,8 @@ from mcsuite.ensemble import schema
 from mcsuite.ensemble.sweeps import MAX_POINTS, expand, split
 from mcsuite.ensemble.targets import find_class
 from mcsuite.errors import InputError, shown
+from mcsuite.geometry.catalogue import Lattice
+from mcsuite.inputs.cell_file import find_lattice
 from mcsuite.models.model import Model, parameters_of
 
 MAX_REALISATIONS = 10**15
@@ -33,7 +35,9 @@ class Ensemble:
     def from_config(cls, config: Mapping[str, Any]) -> "Ensemble":
         given = dict(config["model"])
         kind = find_class("model", given.pop("_target_", None), Model, search_folders(config))
-        values = _parameter_values(kind, schema.named_fields("model", kind, given))
+        values = _parameter_values(
+            kind, schema.named_fields("model", kind, given), search_folders(config)
+        )
         if (count := math.prod(map(len, values.values()))) > MAX_POINTS:
             raise InputError(
                 f"the grid has {count:,} points, and the limit is {MAX_POINTS:,}. "
@@ -42,7 +46,9 @@ class Ensemble:
         made = (
             dict(zip(values, each, strict=True)) for each in itertools.product(*values.values())
         )
-        points = {repr(point): point for point in (_point(kind, each) for each in made)}
+        points = {
+            repr(parameters_of(point)): point for point in (_point(kind, each) for each in made)
+        }
 
         table = [parameters_of(point) for point in points.values()]
         varying = [key for key in table[0] if any(row[key] != table[0][key] for row in table)]
@@ -69,10 +75,15 @@ class Ensemble:
     def label(self, point: Model) -> str:
         return " ".join(f"{dim}={getattr(point, dim)}" for dim in self.dims) or self.kind.name
 
+    def own_lattices(self) -> dict[str, Any]:
+        """The definition of each user's lattice, by the name that it has in the config."""
+        values = (value for point in self.points for value in parameters_of(point).values())
+        return {str(v): v.definition for v in values if isinstance(v, Lattice) and v.definition}
+
     def resolved(self) -> dict[str, Any]:
         """The config with every default filled in, and each axis as the list of its values."""
         model = {
-            key: sorted({getattr(point, key) for point in self.points})
+            key: plain(sorted({getattr(point, key) for point in self.points}))
             if key in self.dims
             else plain(value)
             for key, value in parameters_of(self.points[0]).items()
@@ -88,7 +99,9 @@ class Ensemble:
 
 def plain(value: Any) -> Any:
     """A parameter as JSON holds it."""
-    return [plain(item) for item in value] if isinstance(value, tuple | list) else value
+    if isinstance(value, tuple | list):
+        return [plain(item) for item in value]
+    return str(value) if isinstance(value, str) else value
 
 
 def search_folders(config: Mapping[str, Any]) -> list[Path]:
@@ -99,8 +112,11 @@ class _Critical:
     """Stands for the threshold until the other parameters are known."""
 
 
-def _parameter_values(kind: type[Model], given: Mapping[str, Any]) -> dict[str, list[Any]]:
-    types, values = schema.field_types(kind), {}
+def _parameter_values(
+    kind: type[Model], given: Mapping[str, Any], folders: list[Path]
+) -> dict[str, list[Any]]:
+    types = schema.field_types(kind)
+    values: dict[str, list[Any]] = {}
     for name, raw in given.items():
         key = f"model.{name}"
         items = [raw] if schema.is_list(types[name]) else expand(key, raw) or [None]
@@ -108,6 +124,9 @@ def _parameter_values(kind: type[Model], given: Mapping[str, Any]) -> dict[str, 
             _refuse_decimal_comma(key, items)
         if name in kind.settings and len(items) > 1:
             raise InputError(f"{key} takes one value: it cannot be an axis.")
+        if types[name] is Lattice:
+            values[name] = [find_lattice(item, folders) for item in items]
+            continue
         values[name] = [
             _Critical
             if name == kind.control and str(item).lower() == "critical"

@@ -30,7 +30,10 @@ def fit(ensemble: Ensemble, old: Ledger | None, path: Path) -> Ledger:
         dims = old.layout.dims
         for dim, axis in old.layout.axes.items():
             new = {getattr(point, dim) for point in ensemble.points} - set(axis)
-            config["model"][dim] = axis + sorted(new)
+            config["model"][dim] = axis + plain(sorted(new))
+    config["defaults"] = _defaults(ensemble)
+    if lattices := (old.layout.config.get("lattices", {}) if old else {}) | ensemble.own_lattices():
+        config["lattices"] = lattices
     observables, derived = declarations(ensemble, old.layout if old else None)
     versions = list(old.layout.versions) if old else []
     samples = max(ensemble.realisations.values()) if ensemble.keep_samples else 0
@@ -76,15 +79,22 @@ def indices(ensemble: Ensemble, layout: Layout) -> list[tuple[int, ...]]:
 
 def _refuse_other_physics(ensemble: Ensemble, layout: Layout, path: Path) -> None:
     stored, asked = dict(layout.config), ensemble.resolved()
-    pairs = {"model": (stored["model"]["name"], asked["model"]["name"])}
+    pairs: dict[str, tuple[Any, ...]] = {"model": (stored["model"]["name"], asked["model"]["name"])}
     if len(set(pairs["model"])) == 1:
         # A parameter that is newer than the store had its default there.
-        fields = [field for field in fields_of(ensemble.kind) if field.default is not MISSING]
-        defaults = {field.name: plain(field.default) for field in fields}
+        defaults = _defaults(ensemble)
         for key in {**stored["model"], **asked["model"]}:
             if key not in layout.dims or key not in asked["model"]:
                 before = stored["model"].get(key, defaults.get(key))
                 pairs[f"model.{key}"] = (before, asked["model"].get(key))
+        # Streams leave out a value that is the default, so under another they would get mixed up.
+        for key in stored["model"].keys() & asked["model"].keys() - {*ensemble.kind.settings}:
+            both = (stored["defaults"].get(key, MISSING), defaults.get(key, MISSING))
+            values = [getattr(point, key) for point in ensemble.points] + layout.axes.get(key, [])
+            if both[0] != both[1] and any(plain(value) in both for value in values):
+                pairs[f"the default of model.{key}"] = tuple(
+                    "none" if d is MISSING else d for d in both
+                )
     pairs |= {key: (stored[key], asked[key]) for key in ("seed", "keep_samples")}
     pairs["random stream version"] = (layout.stream_version, STREAM_VERSION)
     differences = [
@@ -97,6 +107,11 @@ def _refuse_other_physics(ensemble: Ensemble, layout: Layout, path: Path) -> Non
             f"{path} holds a different ensemble: it has {'; '.join(differences)}. "
             "Give those values to continue it, or give another store=PATH."
         )
+
+
+def _defaults(ensemble: Ensemble) -> dict[str, Any]:
+    fields = fields_of(ensemble.kind)
+    return {field.name: plain(field.default) for field in fields if field.default is not MISSING}
 
 
 @functools.cache

@@ -8,8 +8,11 @@ which is why an interrupted run ends with the same bits as an unbroken one.
 
 import dataclasses
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import psutil
@@ -17,7 +20,7 @@ from numpy.typing import NDArray
 
 from mcsuite.ensemble.ensemble import Ensemble
 from mcsuite.ensemble.growth import indices, resized
-from mcsuite.ensemble.tasks import Job
+from mcsuite.ensemble.tasks import BATCH_OVERHEAD_SECONDS, Job
 from mcsuite.errors import InputError
 from mcsuite.models.model import Model, physics_of
 from mcsuite.models.streams import point_key
@@ -34,18 +37,38 @@ Index = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Share:
-    """The batches that one point lacks, as rows of (slot, first realisation, stop)."""
+    """The batches that a point lacks, or that any of several lack which share realisations."""
 
-    point: Model
-    index: Index
+    points: list[Model]
+    indices: list[Index]
     key: int
     seconds: float
     """Of one realisation, by the model's estimate."""
     batches: NDArray[np.int64]
+    """Rows of (slot, first realisation, stop)."""
+    lacking: NDArray[np.bool_]
+    """Shape (batch, point)."""
 
     @property
-    def realisations(self) -> int:
-        return int((self.batches[:, 2] - self.batches[:, 1]).sum())
+    def missing(self) -> NDArray[np.int64]:
+        """The realisations that each point lacks."""
+        return (self.batches[:, 2] - self.batches[:, 1]) @ self.lacking
+
+    @cached_property
+    def total_seconds(self) -> float:
+        realisations = int((self.batches[:, 2] - self.batches[:, 1]).sum())
+        return self.seconds * realisations + BATCH_OVERHEAD_SECONDS * len(self.batches)
+
+    def job(self, turn: int, keep_samples: bool) -> Job:
+        slot, first, stop = self.batches[turn].tolist()
+        point, members = self.points[0], np.flatnonzero(self.lacking[turn]).tolist()
+        along = None
+        if point.shares_realisations():
+            along = [getattr(self.points[i], str(point.control)) for i in members]
+        places = [self.indices[i] for i in members]
+        return Job(
+            point, places, self.key, slot, range(first, stop), self.seconds, keep_samples, along
+        )
 
 
 @dataclass(frozen=True)
@@ -56,55 +79,69 @@ class Plan:
 
     @property
     def realisations(self) -> int:
-        return sum(share.realisations for share in self.shares)
+        return sum(sum(share.missing.tolist()) for share in self.shares)
 
     @property
     def seconds(self) -> float:
-        return sum(share.realisations * share.seconds for share in self.shares)
+        return sum(share.total_seconds for share in self.shares)
 
     @property
     def bytes(self) -> float:
         """The most memory that one worker needs."""
-        return max((s.point.cost().bytes for s in self.shares if len(s.batches)), default=0)
+        return max((s.points[0].cost().bytes for s in self.shares if len(s.batches)), default=0)
 
     def jobs(self) -> Iterator[Job]:
         """A batch of each point in turn, so that a run in progress has something of them all."""
-        shares = sorted(self.shares, key=lambda share: -share.seconds * share.realisations)
+        shares = sorted(self.shares, key=lambda share: -share.total_seconds)
         keep, turn = self.ledger.layout.samples > 0, 0
         while shares := [share for share in shares if turn < len(share.batches)]:
             for share in shares:
-                slot, first, stop = share.batches[turn].tolist()
-                yield Job(
-                    share.point,
-                    share.index,
-                    share.key,
-                    slot,
-                    range(first, stop),
-                    share.seconds,
-                    keep,
-                )
+                yield share.job(turn, keep)
             turn += 1
 
 
-def make_plan(ensemble: Ensemble, ledger: Ledger, failed: Mapping[Index, Set[int] | None]) -> Plan:
-    """`failed` has the realisations to leave out at a point, or None to leave out the point."""
-    _refuse_huge_store(ledger.layout, FEWEST_BATCHES)
-    shares = []
+def make_plan(ensemble: Ensemble, ledger: Ledger, failed: Mapping[int, Set[int] | None]) -> Plan:
+    """`failed` has, by a point's key, the realisations to leave out, or None for all of them."""
+    _refuse_huge_store(ledger.layout, min(FEWEST_BATCHES, *ensemble.realisations.values()))
+    lines = defaultdict(list)
     for index, point in zip(indices(ensemble, ledger.layout), ensemble.points, strict=True):
-        if (skipped := failed.get(index, set())) is None:
-            continue
-        seconds = max(point.cost().seconds, 1e-9)
-        batches = missing_batches(
-            ledger.counts[index], ledger.firsts[index], ensemble.target(point), seconds, skipped
-        )
-        key = point_key(ensemble.seed, point.name, physics_of(point))
-        shares.append(Share(point, index, key, seconds, batches))
-    slots = max(
-        (int(share.batches[-1, 0]) + 1 for share in shares if len(share.batches)), default=0
-    )
+        lines[point_key(ensemble.seed, point.name, physics_of(point))].append((index, point))
+    shares = [
+        _share(ledger, key, line, ensemble.target(line[0][1]), skipped)
+        for key, line in lines.items()
+        if (skipped := failed.get(key, set())) is not None
+    ]
+    slots = max((int(s.batches[:, 0].max()) + 1 for s in shares if len(s.batches)), default=0)
     layout = dataclasses.replace(ledger.layout, batches=max(slots, ledger.layout.batches))
     _refuse_huge_store(layout, layout.batches)
     return Plan(resized(ledger, layout), shares)
+
+
+def _share(
+    ledger: Ledger, key: int, line: list[tuple[Index, Model]], target: int, skipped: Set[int]
+) -> Share:
+    """Points that share realisations keep the same batches in the same slots, even points added
+    later, so that leaving out a slot leaves the same realisations out of them all."""
+    places, points = (list(column) for column in zip(*line, strict=True))
+    along: list[Any] = list(places[0])
+    if points[0].shares_realisations():
+        along[ledger.layout.dims.index(str(points[0].control))] = slice(None)
+    counts, firsts = (
+        np.atleast_2d(array[tuple(along)]).max(axis=0) for array in (ledger.counts, ledger.firsts)
+    )
+    seconds = max(points[0].cost().seconds, 1e-9)
+    new = missing_batches(counts, firsts, target, seconds, skipped)
+
+    lacking = np.array([ledger.counts[place] == 0 for place in places]).T
+    old = np.flatnonzero((counts > 0) & (firsts < target) & lacking.any(axis=1))
+    return Share(
+        points,
+        places,
+        key,
+        seconds,
+        batches=np.concatenate([np.column_stack([old, firsts[old], (firsts + counts)[old]]), new]),
+        lacking=np.concatenate([lacking[old], np.ones((len(new), len(points)), np.bool_)]),
+    )
 
 
 def missing_batches(

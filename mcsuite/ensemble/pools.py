@@ -1,11 +1,13 @@
 """The choices of `dask`: each is the schema of its config section, and knows how to start."""
 
 import contextlib
+import json
 import logging
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import psutil
@@ -128,19 +130,34 @@ class Scheduler(Pool):
     def start(self, bytes_each: float) -> Iterator[Workers]:
         from distributed import Client
 
-        where = "scheduler_file" if os.path.isfile(self.address) else "address"
         try:
-            client = Client(**{where: self.address}, timeout=5, set_as_default=False)
+            address = self.address
+            if os.path.isfile(address):
+                address = json.loads(Path(address).read_bytes())["address"]
+            with _quiet_dask():
+                client = Client(address, timeout=5, set_as_default=False)
         except (OSError, ValueError, TypeError, KeyError, RuntimeError) as error:
             raise InputError(
                 f"dask.address={self.address}: no scheduler answers there ({error}). "
                 "Give the address that 'dask scheduler' printed."
             ) from None
-        try:
-            yield DaskWorkers(client, self.timeout)
-        finally:
-            with contextlib.suppress(Exception):
-                client.close(timeout=5)
+        with _quiet_dask():
+            try:
+                yield DaskWorkers(client, self.timeout)
+            finally:
+                with contextlib.suppress(Exception):
+                    client.close(timeout=1)
+
+
+@contextlib.contextmanager
+def _quiet_dask() -> Iterator[None]:
+    """Dask logs pages of traceback about a lost scheduler, which we report in a line."""
+    logger = logging.getLogger("distributed.client")
+    before, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = before
 
 
 @dataclass(frozen=True)

@@ -65,9 +65,7 @@ class Progress:
         if not self._first:
             return f"{text} (starting; a first run compiles its kernels)"
         then, done, work_done = self._first
-        if self._done == done:
-            then, done, work_done = 0, 0, 0
-        if not self._done:
+        if self._done == done or elapsed - then < 1:
             return text
         rate = (self._done - done) / (elapsed - then)
         left = (

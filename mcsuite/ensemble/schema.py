@@ -18,6 +18,8 @@ T = TypeVar("T")
 
 _TRUTHS = {"true": True, "yes": True, "on": True, "1": True}
 _TRUTHS |= {"false": False, "no": False, "off": False, "0": False}
+_MISPLACED = {key: repr(key) for key in ("realisations", "seed", "store", "keep_samples")}
+_MISPLACED |= {"realizations": "'realisations'", "workers": "'dask.workers'"}
 _NOUNS = {int: "a whole number", float: "a finite number", bool: "true or false", str: "text"}
 
 
@@ -28,10 +30,15 @@ def field_types(cls: type) -> dict[str, Any]:
 
 def named_fields(section: str, cls: type, given: Mapping[str, Any]) -> dict[str, Any]:
     """`given` under the names of the class's fields, with none unknown and none missing."""
-    keys = {f"{section}.{name}": name for name in field_types(cls)}
-    if given and not keys:
+    names = list(field_types(cls))
+    if given and not names:
         raise InputError(f"unknown key {section}.{next(iter(given))}: this {section} has no keys.")
-    values = {keys[choose("key", f"{section}.{key}", keys)]: raw for key, raw in given.items()}
+    values = {}
+    for key, raw in given.items():
+        if section == "model" and key not in names and (hint := _MISPLACED.get(key)):
+            raise InputError(f"unknown key model.{key}. Did you mean {hint}?")
+        what = f"key for this {section}:" if section == "dask" else "key"
+        values[choose(what, key, names, prefix=f"{section}.")] = raw
     for field in dataclasses.fields(cls):
         required = field.default is field.default_factory is dataclasses.MISSING
         if field.init and required and field.name not in values:
@@ -90,8 +97,9 @@ def _convert_plain(key: str, raw: Any, kind: Any) -> Any:
         number = Decimal(str(raw).strip().replace("−", "-"))
         if kind is float and math.isfinite(number):
             return canonical(float(number))
-        if kind is int and number.adjusted() < 100 and number == int(number):
-            return int(number)
+        noise = min(abs(number) * Decimal("1e-13"), Decimal("1e-6"))
+        if kind is int and number.adjusted() < 100 and abs(number - round(number)) <= noise:
+            return round(number)
     if typing.get_origin(kind) is Literal or is_list(kind):
         return convert(key, raw, kind)
     raise ValueError

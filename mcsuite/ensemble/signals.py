@@ -29,7 +29,11 @@ class StopRequest:
         for number, handler in self._before.items():
             signal.signal(number, handler)
 
+    def check(self) -> None:
+        if self.number:
+            raise Interrupted(self.number, "stopped.")
+
     def _receive(self, number: int, _: object) -> None:
         if self.number:
-            raise Interrupted(number, "stopped at once. The store has what was last committed.")
+            raise Interrupted(number, "stopped at once.")
         self.number = number

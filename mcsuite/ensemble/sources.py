@@ -75,6 +75,8 @@ def _top_key(key: str) -> str:
 
 def selection(group: str, section: dict[str, Any], beside: Path | None) -> str | None:
     """Take the choice of a group's config out of its section: a name, "null" or no choice."""
+    if section.get("name", "") is None:
+        raise InputError(f"{group}.name has no value.")
     name = section.pop("name", None)
     if "_target_" in section:
         return "null"

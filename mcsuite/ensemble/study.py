@@ -16,11 +16,9 @@ from mcsuite.ensemble.progress import Progress
 from mcsuite.ensemble.signals import Interrupted, StopRequest
 from mcsuite.ensemble.targets import find_class
 from mcsuite.errors import InputError, RunError, shown
-from mcsuite.store.reader import is_vacant, read
+from mcsuite.store.reader import is_vacant, local_path, read
 from mcsuite.store.writer import Ledger, Writer
 from mcsuite.units import memory
-
-_GO_ON = "What was committed is kept: run the same command again to go on."
 
 
 @dataclass(frozen=True)
@@ -28,6 +26,8 @@ class Study:
     ensemble: Ensemble
     store: Path
     pool: Pool
+    temporary: bool = False
+    """Whether the store will be deleted after the run."""
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any], pool: Pool | None = None) -> "Study":
@@ -35,6 +35,8 @@ class Study:
         if pool is None:
             given = dict(config["dask"])
             kind = find_class("dask", given.pop("_target_", None), Pool, search_folders(config))
+            for key in config["superseded"] - schema.field_types(kind).keys():
+                given.pop(key, None)
             pool = schema.build("dask", kind, given)
         if (available := pool.memory()) is not None:
             _refuse_too_large(ensemble, available)
@@ -65,17 +67,23 @@ class Study:
                     failures = self._compute(plan, writer, stop, progress)
                 elif not plan.ledger.describes_points_as(writer.ledger):
                     writer.publish(plan.ledger)  # A repair has blanked them.
+                stop.check()
         except OSError as error:
-            raise RunError(
-                f"cannot write to {self.store}: {error.strerror or error}. {_GO_ON}"
-            ) from None
+            reason = error.strerror or error
+            raise RunError(f"cannot write to {self.store}: {reason}. {self._what_now}") from None
         except RunError as error:
-            raise RunError(f"{error} {_GO_ON}") from None
-        if stop.number:
-            raise Interrupted(stop.number, f"stopped. {_GO_ON}")
+            raise RunError(f"{error} {self._what_now}") from None
+        except Interrupted as interrupt:
+            raise Interrupted(interrupt.number, f"{interrupt} {self._what_now}") from None
         if failures:
             raise RunError(self._report(plan, failures))
         return plan.realisations
+
+    @property
+    def _what_now(self) -> str:
+        if self.temporary:
+            return "Nothing is kept, because no store was given."
+        return "What was committed is kept: run the same command again to go on."
 
     def _plan(self, ledger: Ledger | None, failures: Failures) -> Plan:
         grown = growth.fit(self.ensemble, ledger, self.store)
@@ -89,7 +97,7 @@ class Study:
         ):
             driver = Driver(workers, writer, progress, stop)
             while plan.realisations and not stop.number:
-                writer.publish(plan.ledger)
+                writer.publish(plan.ledger, stop.check)
                 known = len(driver.failures)
                 driver.carry_out(plan)
                 if len(driver.failures) == known:
@@ -98,16 +106,17 @@ class Study:
         return driver.failures
 
     def _report(self, plan: Plan, failures: Failures) -> str:
-        points, lines = {share.index: share.point for share in plan.shares}, []
-        for index, each in list(failures.by_point.items())[:20]:
+        points, lines = {share.key: share.points[0] for share in plan.shares}, []
+        for key, each in list(failures.by_point.items())[:20]:
             numbers = ", ".join(map(str, sorted(failure.realisation for failure in each)[:8]))
-            given_up = "; the point was given up" if failures.gave_up(index) else ""
-            lines.append(f"  {self.ensemble.label(points[index])}: realisation {numbers}{given_up}")
+            given_up = "; the point was given up" if failures.gave_up(key) else ""
+            lines.append(f"  {self.ensemble.label(points[key])}: realisation {numbers}{given_up}")
         first = next(iter(failures.by_point.values()))[0]
-        return (
-            f"{len(failures)} realisations failed. The others are in {self.store}, and its means "
-            "leave the failed ones out.\n" + "\n".join(lines) + f"\n{first.traceback.rstrip()}"
+        others = f"The others are in {self.store}, whose means leave the failed ones out."
+        headline = (
+            f"{len(failures)} realisations failed. {self._what_now if self.temporary else others}"
         )
+        return "\n".join([headline, *lines, first.traceback.rstrip()])
 
 
 def _refuse_too_large(ensemble: Ensemble, available: float) -> None:
@@ -133,5 +142,4 @@ def _store_path(config: Mapping[str, Any], ensemble: Ensemble) -> Path:
     text = os.fspath(store)
     if "://" in text:
         raise InputError(f"store={text}: a store is a folder on a mounted file system, not a URL.")
-    # A shell leaves the ~ of store=~/x alone, and nobody means a folder of that name.
-    return Path(os.path.expanduser(text) if text.startswith("~/") else text)
+    return local_path(text)

@@ -12,16 +12,21 @@ from hydra.core.override_parser.types import RangeSweep
 from hydra.errors import HydraException
 
 from mcsuite.errors import InputError, shown
+from mcsuite.geometry.catalogue import Lattice
 
 MAX_POINTS = 100_000
 
 
 def expand(key: str, raw: Any) -> list[Any]:
     """The values, each still as it was given: text is not converted."""
-    if isinstance(raw, str):
+    if isinstance(raw, Lattice):
+        values: list[Any] = [raw]
+    elif isinstance(raw, str):
         values = _expand_text(key, raw.strip())
     elif hasattr(raw, "__array__"):
         array = np.ravel(raw)[: MAX_POINTS + 1]
+        if array.dtype == np.float64 and len(array) > 1:  # Steps that should have met 0 exactly.
+            array = np.where(abs(array) < 1e-13 * abs(array[1] - array[0]), 0, array)
         # As text, a float32 is the short decimal that was meant.
         values = (array.astype(str) if array.dtype.kind == "f" else array).tolist()
     elif isinstance(raw, Iterable) and not isinstance(raw, Mapping | bytes):

@@ -14,26 +14,29 @@ from mcsuite.models.model import Model, Observable
 from mcsuite.models.streams import Streams
 from mcsuite.store.batch import Batch
 
-_SLICE_SECONDS, _SLICE_REALISATIONS = 0.25, 65536
+BATCH_OVERHEAD_SECONDS = 4e-4
+_SLICE_SECONDS, _SLICE_REALISATIONS, _SLICE_SHARED = 0.25, 65536, 8192
 
 _abandoned: set[str] = set()
 
 
 @dataclass(frozen=True)
 class Job:
-    """The order for one batch."""
+    """The order for one batch: at one point, or at several that share their realisations."""
 
     point: Model
-    index: tuple[int, ...]
+    indices: Sequence[tuple[int, ...]]
     key: int
     slot: int
     realisations: range
     seconds_each: float
     keep_samples: bool
+    along: Sequence[float] | None = None
+    """The control value of each index, if they share realisations."""
 
     @property
     def seconds(self) -> float:
-        return self.seconds_each * len(self.realisations)
+        return BATCH_OVERHEAD_SECONDS + self.seconds_each * len(self.realisations)
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class Task:
 
 @dataclass(frozen=True)
 class Failure:
-    index: tuple[int, ...]
+    key: int
     seconds: float
     """The estimate for the batch that was lost."""
     realisation: int
@@ -82,6 +85,8 @@ def _compute(run: str, job: Job) -> Batch | Failure | None:
     sums: dict[str, Any] = defaultdict(float)
     samples = defaultdict(list)
     length = int(np.clip(_SLICE_SECONDS / job.seconds_each, 1, _SLICE_REALISATIONS))
+    if job.along is not None:
+        length = 1 if job.keep_samples else min(length, _SLICE_SHARED)
     for start in range(0, len(job.realisations), length):
         if run in _abandoned:
             return None
@@ -91,12 +96,8 @@ def _compute(run: str, job: Job) -> Batch | Failure | None:
         except Exception:
             return _find_failure(job, declared, numbers, traceback.format_exc())
         for each in declared:
-            value = values[each.name]
-            if each.bins and value.ndim == 1:
-                sums[each.name] += value
-                continue
-            counted: Any = values[each.given] != 0 if each.given else slice(None)
-            sums[each.name] += value[counted].sum(axis=0)
+            value, counted = values[each.name], _counted(each, values)
+            sums[each.name] += value[:, counted].sum(axis=1)
             if job.keep_samples and not each.bins:
                 samples[each.name].append(np.where(counted, value, np.nan) if each.given else value)
 
@@ -105,30 +106,50 @@ def _compute(run: str, job: Job) -> Batch | Failure | None:
             each.name: sums[each.name] / (sums[each.given] if each.given else len(job.realisations))
             for each in declared
         }
-    return Batch(
-        np.array([job.index], np.int64),
-        job.slot,
-        job.realisations,
-        {name: np.asarray(mean)[None] for name, mean in means.items()},
-        {name: np.concatenate(parts)[None] for name, parts in samples.items()},
-    )
+    kept = {name: np.concatenate(parts, axis=1) for name, parts in samples.items()}
+    return Batch(np.array(job.indices, np.int64), job.slot, job.realisations, means, kept)
+
+
+def _counted(observable: Observable, values: Mapping[str, NDArray[np.float64]]) -> Any:
+    """Which of an observable's entries go into its mean. A histogram may be summed already."""
+    if observable.given and values[observable.name].shape[1] == values[observable.given].shape[1]:
+        return values[observable.given][0] != 0
+    return slice(None)
 
 
 def _sample(
     job: Job, declared: Sequence[Observable], numbers: range
 ) -> Mapping[str, NDArray[np.float64]]:
-    given = job.point.sample(Streams(job.key, numbers))
+    """Each observable in the shape (point, realisation), or summed as (point, 1); then any bins."""
+    streams = Streams(job.key, numbers)
+    given = (
+        job.point.sample(streams)
+        if job.along is None
+        else job.point.sample_along(job.along, streams)
+    )
     names = [each.name for each in declared]
     if not isinstance(given, Mapping) or set(given) != set(names):
         raise ValueError(f"sample must return a dict with exactly the keys {', '.join(names)}")
-    values = {name: np.asarray(given[name], np.float64) for name in names}
+    values = {}
     for each in declared:
+        value = np.asarray(given[each.name], np.float64)
         bins = (len(each.bins.edges) - 1,) if each.bins else ()
-        shape, expected = values[each.name].shape, (len(numbers), *bins)
-        if shape != expected and not (bins and shape == bins):
-            raise ValueError(f"sample gave {each.name} the shape {shape}, not {expected}")
-        if each.given and not np.isin(values[each.given], (0, 1)).all():
-            raise ValueError(f"{each.given} must be 0 or 1, since {each.name} is given it")
+        expected = (len(numbers if job.along is None else job.along), *bins)
+        if value.shape == expected:
+            values[each.name] = value[None] if job.along is None else value[:, None]
+        elif bins and value.shape == bins and job.along is None:
+            values[each.name] = value[None, None]
+        else:
+            raise ValueError(f"sample gave {each.name} the shape {value.shape}, not {expected}")
+    for condition in {each.given for each in declared if each.given}:
+        if job.along is not None or not np.isin(values[condition], (0, 1)).all():
+            raise ValueError(f"{condition} must be 0 or 1 in each realisation, to be a condition")
+    for each in declared:
+        if not np.isfinite(values[each.name][:, _counted(each, values)]).all():
+            raise ValueError(
+                f"sample gave {each.name} a value that is not a finite number. If it is not always "
+                "defined, declare it with given="
+            )
     return values
 
 
@@ -141,4 +162,4 @@ def _find_failure(job: Job, declared: Sequence[Observable], numbers: range, trac
             numbers = numbers[half:]
         except Exception:
             numbers, trace = numbers[:half], traceback.format_exc()
-    return Failure(job.index, job.seconds, numbers[0], trace)
+    return Failure(job.key, job.seconds, numbers[0], trace)

@@ -97,8 +97,11 @@ class DaskWorkers(Workers):
 
     def slots(self) -> int:
         if (now := time.monotonic()) - self._asked > 2:
+            self._asked = now
             try:
-                self._slots, self._asked = sum(self._client.nthreads().values()), now
+                self._slots = sum(self._client.nthreads(callback_timeout=1).values())
+            except TimeoutError:
+                return self._slots  # A busy scheduler is no reason to stop.
             except Exception as error:
                 raise RunError(f"lost the Dask scheduler ({error}).") from None
             if self._slots:
@@ -113,10 +116,16 @@ class DaskWorkers(Workers):
     def cancel(self, run: str) -> None:
         futures = list(self._running)
         super().cancel(run)
-        if futures:
+
+        def tell_workers() -> None:
             with contextlib.suppress(Exception):  # The scheduler may be what went wrong.
                 self._client.cancel(futures)
-                self._client.run(abandon, run, callback_timeout=2)
+                self._client.run(abandon, run)
+
+        if futures:
+            messenger = threading.Thread(target=tell_workers, daemon=True)
+            messenger.start()
+            messenger.join(2)
 
     def _start(self, task: Task) -> Any:
         try:
@@ -145,6 +154,8 @@ class DaskWorkers(Workers):
     def _results(self, futures: list[Any]) -> list[Outcome]:
         try:
             return list(self._client.gather(futures))
+        except concurrent.futures.CancelledError:
+            raise RunError("lost the Dask scheduler, or it cancelled a task.") from None
         except Exception as error:
             raise RunError(f"Dask could not run a task: {type(error).__name__}: {error}.") from None
 

@@ -1,12 +1,35 @@
-"""The built-in lattices, by name."""
+"""Lattices by name: the built-in ones, and users' own."""
 
 import functools
+import hashlib
+import json
+from collections.abc import Mapping
 from importlib import resources
 from typing import Any
 
 import yaml
 
-from mcsuite.geometry.cell import Bond, UnitCell
+from mcsuite.errors import InputError, choose
+from mcsuite.geometry.cell import UnitCell, hypercubic
+from mcsuite.geometry.delaunay import Delaunay
+from mcsuite.geometry.graph import MAX_DIM
+from mcsuite.geometry.penrose import Penrose
+from mcsuite.geometry.structure import Structure
+
+
+class Lattice(str):
+    """A lattice's name. A user's own lattice travels with it, and is named by its content."""
+
+    definition: Mapping[str, Any] | None = None
+    cell: UnitCell | None = None
+
+    @classmethod
+    def of_cell(cls, cell: UnitCell, title: str) -> "Lattice":
+        definition = cell.definition()
+        digest = hashlib.sha256(json.dumps(definition).encode()).hexdigest()
+        lattice = cls(f"{title}#{digest[:12]}")
+        lattice.definition, lattice.cell = definition, cell
+        return lattice
 
 
 @functools.cache
@@ -18,18 +41,39 @@ def names() -> list[str]:
     return list(_entries())
 
 
+def checked(lattice: str, dim: int | None) -> tuple[Lattice, int | None]:
+    """`lattice` and `dim` in canonical form: only a hypercubic lattice keeps its `dim`."""
+    if not (isinstance(lattice, Lattice) and lattice.cell):
+        lattice = Lattice(choose("model.lattice", lattice, names()))
+    if lattice == "hypercubic":
+        if dim is None or not 1 <= dim <= MAX_DIM:
+            raise InputError(f"model.lattice=hypercubic needs model.dim, from 1 to {MAX_DIM}.")
+        return lattice, dim
+    if dim not in (None, own := structure(lattice).dim):
+        raise InputError(
+            f"model.dim={dim}, but model.lattice={lattice} has {own} dimensions. "
+            "Leave it out, or give model.lattice=hypercubic."
+        )
+    return lattice, None
+
+
 @functools.cache
-def unit_cell(name: str) -> UnitCell:
-    entry = _entries()[name]
-    origin = [[0] * len(entry["vectors"])]
-    return UnitCell(
-        vectors=tuple(tuple(map(float, vector)) for vector in entry["vectors"]),
-        sites=tuple(tuple(map(float, site)) for site in entry.get("sites", origin)),
-        bonds=tuple(Bond.between(a, b, tuple(offset)) for a, b, offset in entry["bonds"]),
-    )
+def structure(lattice: str, dim: int | None = None) -> Structure:
+    if isinstance(lattice, Lattice) and lattice.cell:
+        return lattice.cell
+    if lattice == "hypercubic":
+        assert dim is not None
+        return hypercubic(dim)
+    if built := {"penrose": Penrose(), "delaunay": Delaunay()}.get(lattice):
+        return built
+    entry = _entries()[lattice]
+    return UnitCell.defined_by(entry["vectors"], entry.get("sites"), entry["bonds"])
 
 
-def threshold(lattice: str, model: str) -> float | None:
+def critical_point(lattice: str, dim: int | None, model: str) -> float | None:
     """The published critical point of a model on a lattice."""
-    value = _entries()[lattice].get("critical", {}).get(model)
+    if dim in (2, 3):
+        lattice, dim = ("square", "cubic")[dim - 2], None
+    values = _entries().get(lattice, {}).get("critical", {})
+    value = (values.get(dim, {}) if dim else values).get(model)
     return None if value is None else float(value)

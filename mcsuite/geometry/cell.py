@@ -5,12 +5,17 @@ with `B` sites a cell. A bond belongs to its later end. Random streams are addre
 numbers, so the order is part of the stream's version.
 """
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from mcsuite.geometry.graph import Graph
+from mcsuite.geometry.structure import Structure, Substrate
+from mcsuite.kernels.bits import Word
 
 Vector = tuple[float, ...]
 Offset = tuple[int, ...]
@@ -40,15 +45,41 @@ class Ends(NamedTuple):
 
 
 @dataclass(frozen=True)
-class UnitCell:
+class UnitCell(Structure):
     vectors: tuple[Vector, ...]
     sites: tuple[Vector, ...]
     """Positions, in fractions of the vectors."""
     bonds: tuple[Bond, ...]
 
+    @classmethod
+    def defined_by(
+        cls,
+        vectors: Sequence[Sequence[float]],
+        sites: Sequence[Sequence[float]] | None,
+        bonds: Iterable[tuple[int, int, Sequence[int]]],
+    ) -> "UnitCell":
+        """The order and the direction in which bonds are listed make no difference."""
+        return cls(
+            vectors=tuple(tuple(map(float, vector)) for vector in vectors),
+            sites=tuple(tuple(map(float, site)) for site in sites or [[0] * len(vectors)]),
+            bonds=tuple(sorted(Bond.between(a, b, tuple(offset)) for a, b, offset in bonds)),
+        )
+
+    def definition(self) -> dict[str, Any]:
+        """The cell as a user would write it."""
+        return {
+            "vectors": list(map(list, self.vectors)),
+            "sites": list(map(list, self.sites)),
+            "bonds": [[bond.other, bond.owner, list(bond.back)] for bond in self.bonds],
+        }
+
     @property
     def dim(self) -> int:
         return len(self.vectors)
+
+    @property
+    def bonds_per_site(self) -> float:
+        return len(self.bonds) / len(self.sites)
 
     @property
     def reach(self) -> int:
@@ -85,3 +116,36 @@ class UnitCell:
             other.ravel() * basis + bond.other,
             crossings.reshape(-1, self.dim),
         )
+
+    def build(self, L: int, periodic: bool, positions: bool, key: Word) -> Substrate:
+        """The faces are the first and the last layer of cells along x."""
+        count = self.count_sites(L)
+        per_channel = 64 * -(-count // 64)
+        bonds, trials, crossings = [], [], []
+        for bond in self.bonds:
+            owner, other, crossed = self.ends(bond, L, L)
+            kept = slice(None) if periodic else ~crossed.any(axis=1)
+            bonds.append(np.stack([owner, other], axis=1, dtype=np.int32)[kept])
+            trials.append(bonds[-1][:, 0] + self.channel_of(bond) * per_channel)
+            crossings.append(crossed if periodic else crossed[:0].copy())
+            del owner, other, crossed
+        places = None
+        if positions:
+            cells = np.indices((L,) * self.dim).reshape(self.dim, -1, 1).transpose(1, 2, 0)
+            fractions = (cells + np.array(self.sites)).reshape(count, self.dim)
+            places = sum(fractions[:, [i]] * np.array(v) for i, v in enumerate(self.vectors))
+        layer = np.arange(count // L, dtype=np.int32)
+        graph = Graph(
+            count,
+            np.concatenate(bonds),
+            positions=np.asarray(places) if positions else None,
+            box=L * np.array(self.vectors) if periodic else None,
+            crossings=np.concatenate(crossings) if periodic else None,
+            faces=None if periodic else (layer, count - len(layer) + layer),
+        )
+        return Substrate(graph, np.concatenate(trials), per_channel)
+
+
+def hypercubic(dim: int) -> UnitCell:
+    axes = np.eye(dim, dtype=int).tolist()
+    return UnitCell.defined_by(axes, None, [(0, 0, axis) for axis in axes])

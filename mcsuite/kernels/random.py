@@ -10,7 +10,9 @@ order, at any vector width. A realisation has one 64-bit key. The counter names 
 Changing any of this changes every result, and needs a new `STREAM_VERSION`.
 """
 
-from mcsuite.kernels.bits import FULL, ONE, ZERO, Bits, Word, word_at
+import numpy as np
+
+from mcsuite.kernels.bits import FULL, ONE, ZERO, Bits, Reals, Word, word_at
 from mcsuite.kernels.jit import inline, kernel
 from mcsuite.kernels.lanes import LANES, Lanes, any_set, copies, counting_from, store_lanes
 
@@ -80,3 +82,34 @@ def draw_trials(key: Word, channel: int, p: float, first: int, count: int, out: 
 def trials(key: Word, channel: int, p: float, first: int, count: int, out: Bits) -> None:
     """`draw_trials`, from Python."""
     draw_trials(key, channel, p, first, count, out)
+
+
+@inline
+def draw_words(key: Word, channel: int, first: int, count: int, out: Bits) -> None:
+    """Put a channel's random words from `first`, a multiple of 16, in `out`: `count` or 15 more.
+
+    Word `16 k + j` is the first of counter `8 k + j` for j below 8, and then come the second ones.
+    """
+    for word in range(0, count, 2 * LANES):
+        low, high = philox(key, counting_from(Word((first + word) >> 1)), Word(channel))
+        store_lanes(out, word, low)
+        store_lanes(out, word + LANES, high)
+
+
+@inline
+def as_uniform(word: Word) -> float:
+    return (word >> Word(11)) * 2.0**-53
+
+
+def uniform_of_each(keys: Bits, channel: int) -> Reals:
+    """A number in [0, 1) for each realisation, from the first word of a channel."""
+    uniforms = np.empty(len(keys))
+    _uniform_of_each(keys, channel, np.empty(2 * LANES, Word), uniforms)
+    return uniforms
+
+
+@kernel
+def _uniform_of_each(keys: Bits, channel: int, words: Bits, uniforms: Reals) -> None:
+    for i in range(len(keys)):
+        draw_words(keys[i], channel, 0, 1, words)
+        uniforms[i] = as_uniform(words[0])

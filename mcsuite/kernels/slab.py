@@ -19,6 +19,7 @@ from mcsuite.kernels.jit import inline
 from mcsuite.kernels.machine import popcount, unchecked
 from mcsuite.kernels.random import SPARE_WORDS
 from mcsuite.kernels.ranks import SPARE_RANKS, append_ranks
+from mcsuite.kernels.union_find import join
 
 CHUNK = 32
 """Words labelled at a time: their lists stay in the first-level cache."""
@@ -234,14 +235,7 @@ def _merge_labels(slab: Slab, lists: Lists, merges: int) -> None:
     label, parent = unchecked(slab.label), unchecked(slab.parent)
     here, there = unchecked(lists.here), unchecked(lists.there)
     for pair in range(merges):
-        one, other = label[here[pair]], label[there[pair]]
-        # Two steps are nearly always enough, and cost less than asking whether they are needed.
-        a, b = parent[parent[one]], parent[parent[other]]
-        while (parent[a] ^ a) | (parent[b] ^ b):
-            parent[a] = a = parent[parent[a]]
-            parent[b] = b = parent[parent[b]]
-        root = min(a, b)
-        parent[max(a, b)] = parent[one] = parent[other] = root
+        join(parent, label[here[pair]], label[there[pair]])
 
 
 @inline

@@ -29,8 +29,16 @@ class Tally(NamedTuple):
 
 
 def new_tally(edges: Counts) -> Tally:
-    small_bin = np.searchsorted(edges, np.arange(SMALL), side="right") - 1
+    small_bin = np.searchsorted(edges, np.arange(min(SMALL, edges[-1])), side="right") - 1
     return Tally(np.array(edges), small_bin, np.zeros(len(edges) - 1, np.int64), np.zeros(4, Word))
+
+
+@inline
+def bin_of(tally: Tally, size: int) -> int:
+    bin_ = tally.small_bin[min(size, SMALL - 1)]
+    while tally.edges[bin_ + 1] <= size:
+        bin_ += 1
+    return bin_
 
 
 @inline
@@ -59,10 +67,7 @@ def count_clusters(tally: Tally, sizes: Counts, count: int) -> None:
             histogram[small_bin[sites]] += 1
             squares += sites * sites
         else:
-            bin_ = small_bin[SMALL - 1]
-            while tally.edges[bin_ + 1] <= sites:
-                bin_ += 1
-            histogram[bin_] += 1
+            histogram[bin_of(tally, sites)] += 1
             _add_squares(tally.totals, Word(sites) * Word(sites), multiply_high(sites, sites))
     for i in range(count):
         size[i] = 0

@@ -18,17 +18,28 @@ from mcsuite.kernels.jit import inline
 def pack_shifts(crossings: NDArray[Any]) -> Counts:
     """Seam crossings of shape (bond, axis), as one shift a bond."""
     dim = crossings.shape[-1]
-    return crossings.astype(np.int64) @ (1 << 64 // dim * np.arange(dim))
+    shifts = np.zeros(len(crossings), np.int64)
+    for axis in reversed(range(dim)):
+        shifts <<= 64 // dim % 64
+        shifts += crossings[:, axis]
+    return shifts
+
+
+@inline
+def next_turns(shift: int, dim: int) -> tuple[int, int]:
+    """The count of the first axis in `shift`, and the shift of the remaining axes."""
+    width = 64 // dim
+    turns = (shift << (64 - width)) >> (64 - width)
+    return turns, (shift - turns) >> (width & 63)
 
 
 @inline
 def wound_axes(shift: int, dim: int) -> int:
     """A bit for each axis along which `shift` is not zero."""
-    width, axes = 64 // dim, 0
+    axes = 0
     for axis in range(dim):
-        turns = (shift << (64 - width)) >> (64 - width)
+        turns, shift = next_turns(shift, dim)
         axes |= (turns != 0) << axis
-        shift = (shift - turns) >> (width & 63)
     return axes
 
 

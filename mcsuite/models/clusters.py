@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mcsuite.kernels import tally
 from mcsuite.models.model import Bins, Derived, Observable
 
 _SINGLE_BINS = 32
@@ -28,13 +29,14 @@ N_S = Derived("n_s", "clusters of size s per site", "cluster_sizes / (sites * si
 
 
 @functools.cache
-def integer_bins(name: str, largest: int) -> Bins:
-    """Bins for whole numbers from 1 to `largest`: one each up to 32, then four to an octave."""
+def integer_bins(name: str, largest: int, halvings: int = 2) -> Bins:
+    """Bins for whole numbers from 1 to `largest`: one each up to 32, then 2**halvings an octave."""
     edges = list(range(1, min(largest + 1, _SINGLE_BINS) + 1))
-    quarters = 0
     while edges[-1] <= largest:
-        quarters += 1  # Integer roots, so that no machine rounds an edge the other way.
-        edges.append(math.isqrt(math.isqrt(_SINGLE_BINS**4 << quarters)))
+        power = _SINGLE_BINS ** (2**halvings) << (len(edges) - _SINGLE_BINS + 1)
+        for _ in range(halvings):  # Integer roots, so that no machine rounds an edge otherwise.
+            power = math.isqrt(power)
+        edges.append(power)
     return Bins(name, tuple(edges))
 
 
@@ -51,18 +53,20 @@ def crossing(periodic: bool) -> Sequence[Observable]:
     return WRAPPING if periodic else (SPANNING,)
 
 
-def cluster_values(
-    rows: NDArray[np.float64], sites: float, dim: int, periodic: bool
-) -> dict[str, NDArray[Any]]:
-    """`MOMENTS` and `crossing`, from a kernel's row of totals for each realisation."""
-    from mcsuite.kernels import tally
-
-    values: dict[str, NDArray[Any]] = {
+def moment_values(rows: NDArray[np.float64], sites: float) -> dict[str, NDArray[Any]]:
+    return {
         "cluster_density": rows[..., tally.CLUSTERS] / sites,
         "largest": rows[..., tally.LARGEST],
         "second_moment": rows[..., tally.SQUARES] / sites,
         "mean_cluster_size": rows[..., tally.SQUARES_OF_REST] / sites,
     }
+
+
+def cluster_values(
+    rows: NDArray[np.float64], sites: float, dim: int, periodic: bool
+) -> dict[str, NDArray[Any]]:
+    """`MOMENTS` and `crossing`, from a kernel's row of totals for each realisation."""
+    values = moment_values(rows, sites)
     if not periodic:
         return values | {"spanning": rows[..., tally.SPANS]}
     wound = rows[..., tally.WOUND].astype(np.int64)

@@ -4,11 +4,15 @@ import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from numpy.typing import ArrayLike
 
+from mcsuite.errors import InputError
 from mcsuite.models.streams import Streams
+
+if TYPE_CHECKING:
+    from mcsuite.geometry.graph import Graph
 
 
 @dataclass(frozen=True)
@@ -100,6 +104,18 @@ class Model(ABC):
         """The number of sites N, kept in the store as `sites`."""
         return None
 
+    def shares_realisations(self) -> bool:
+        """Whether one realisation serves every control value, through `sample_along`."""
+        return False
+
+    def sample_along(self, values: Sequence[float], streams: Streams) -> Mapping[str, ArrayLike]:
+        """Each observable at each of the increasing `values`, summed over the realisations."""
+        raise NotImplementedError
+
+    def replay(self, streams: Streams) -> "Graph":
+        """One realisation, as a graph."""
+        raise InputError(f"the model {self.name} does not give its realisations as graphs.")
+
     @classmethod
     def critical(cls, parameters: Mapping[str, Any]) -> float | None:
         """The control value that `critical` stands for, given the other parameters."""
@@ -119,9 +135,9 @@ def physics_of(model: Model) -> dict[str, Any]:
 
     Those at their default are left out, so that giving a model a new field changes no stream.
     """
+    left_out = {*model.settings, model.control if model.shares_realisations() else None}
     return {
         field.name: value
         for field in fields_of(model)
-        if (value := getattr(model, field.name)) != field.default
-        and field.name not in model.settings
+        if (value := getattr(model, field.name)) != field.default and field.name not in left_out
     }

@@ -1,83 +1,155 @@
 """Bond and site percolation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcsuite.errors import InputError, choose
-from mcsuite.geometry import catalogue
-from mcsuite.geometry.cell import UnitCell
+from mcsuite.errors import InputError
+from mcsuite.geometry.graph import Graph, network_of, subgraph
 from mcsuite.geometry.stencil import slab_depth, slabs, sweep_bytes
-from mcsuite.models import clusters
-from mcsuite.models.model import Cost, Derived, Model, Observable
+from mcsuite.geometry.structure import Substrate
+from mcsuite.kernels.bits import Bits, Counts
+from mcsuite.kernels.hoshen_kopelman import cluster_statistics
+from mcsuite.kernels.newman_ziff import sweep_all_p
+from mcsuite.kernels.stack import Stack, dilute
+from mcsuite.kernels.union_find import graph_statistics
+from mcsuite.models import clusters, searches
+from mcsuite.models.model import Cost, Derived, Observable
+from mcsuite.models.on_lattice import OnLattice, check_fits_graph
+from mcsuite.models.searches import Values
 from mcsuite.models.streams import Streams
 
+_STACK_BONDS = 2**20
 
-@dataclass(frozen=True)
-class _Percolation(Model):
-    L: int
+
+@dataclass(frozen=True, kw_only=True)
+class _Percolation(OnLattice):
     p: float
-    lattice: str = "square"
-    boundary: Literal["open", "periodic"] = "open"
-    measure: tuple[Literal["clusters"], ...] = ()
-    method: Literal["direct"] = "direct"
+    measure: tuple[Literal["clusters", "shape", "paths", "conductance"], ...] = ()
+    method: Literal["direct", "newman_ziff"] = "direct"
 
     control = "p"
     settings = ("measure",)
     dilutes_sites: ClassVar[bool]
 
     def __post_init__(self) -> None:
-        object.__setattr__(
-            self, "lattice", choose("model.lattice", self.lattice, catalogue.names())
-        )
+        super().__post_init__()
         object.__setattr__(self, "measure", tuple(sorted({"clusters", *self.measure})))
-        if self.L < 2:
-            raise InputError(f"model.L={self.L}: it must be 2 or more.")
         if not 0 <= self.p <= 1:
             raise InputError(f"model.p={self.p:g}: a probability lies between 0 and 1.")
-
-    @classmethod
-    def critical(cls, parameters: Mapping[str, Any]) -> float | None:
-        return catalogue.threshold(cls(**parameters, p=0).lattice, cls.name)
+        if self.shares_realisations() and searches.wanted(self.measure):
+            extra = ",".join(name for name in self.measure if name != "clusters")
+            raise InputError(
+                f"model.method=newman_ziff cannot measure {extra}, which needs a search at each p. "
+                "Give model.method=direct."
+            )
+        searches.check(self.measure, self.periodic)
+        if self._needs_graph:
+            check_fits_graph(self.structure, self.L, "this lattice, method or measurement")
 
     @property
-    def cell(self) -> UnitCell:
-        return catalogue.unit_cell(self.lattice)
+    def _needs_graph(self) -> bool:
+        return not self.cell or self.shares_realisations() or searches.wanted(self.measure)
 
-    @property
-    def periodic(self) -> bool:
-        return self.boundary == "periodic"
-
-    def sites(self) -> int:
-        return self.cell.count_sites(self.L)
+    def shares_realisations(self) -> bool:
+        return self.method == "newman_ziff"
 
     def observables(self) -> Sequence[Observable]:
         return (
             *clusters.MOMENTS,
             *clusters.crossing(self.periodic),
             clusters.size_distribution(self.sites()),
+            *searches.observables(self.measure, self.periodic, self.sites()),
         )
 
     def derived(self) -> Sequence[Derived]:
-        return (clusters.N_S,)
+        return (clusters.N_S, *searches.derived(self.measure))
 
     def cost(self) -> Cost:
-        per_site = (0.7e-9 if self.dilutes_sites else 1.3e-9) * len(self.cell.steps)
-        return Cost(3e-7 + per_site * self.sites(), sweep_bytes(self.cell, self.L, self.periodic))
+        sites, bonds = self.structure.about_sites(self.L), self.about_bonds()
+        seconds, memory = (sites * each for each in self.structure.build_cost)
+        if self.shares_realisations():
+            seconds, memory = seconds + 20e-9 * bonds, memory + 70 * bonds
+        elif self.cell:
+            seconds += (0.7e-9 if self.dilutes_sites else 1.3e-9) * bonds
+            memory += sweep_bytes(self.cell, self.L, self.periodic)
+        else:
+            seconds += 8e-9 * bonds
+        extra = searches.cost(self.measure, bonds)
+        graph = 30 * bonds * self._needs_graph
+        return Cost(3e-7 + seconds + extra.seconds, memory + graph + extra.bytes)
 
     def sample(self, streams: Streams) -> Mapping[str, ArrayLike]:
-        from mcsuite.kernels.hoshen_kopelman import cluster_statistics
+        if not self._needs_graph:
+            return self._sweep_lattice(streams.keys)
+        parts = (self._measure(*group) for group in self._groups(streams.keys, _STACK_BONDS))
+        return searches.joined(parts, self.observables())
 
-        stencil, box = slabs(self.cell, self.L, self.periodic, slab_depth(self.cell, self.L))
-        edges = np.array(clusters.size_bins(box.sites).edges)
-        rows, sizes = cluster_statistics(
-            stencil, box, edges, self.dilutes_sites, self.p, streams.keys
+    def sample_along(self, values: Sequence[float], streams: Streams) -> Mapping[str, ArrayLike]:
+        ps, sites = np.array(values, float), self.sites()
+        each = [
+            sweep_all_p(network_of(substrate.graph), self.dilutes_sites, ps, keys, self._size_edges)
+            for substrate, keys in self._groups(streams.keys, np.inf)
+        ]
+        totals, crossings, sizes = (np.sum(arrays, axis=0) for arrays in zip(*each, strict=True))
+        names = [observable.name for observable in clusters.crossing(self.periodic)]
+        return {
+            **clusters.moment_values(totals, sites),
+            **dict(zip(names, crossings.T, strict=True)),
+            "cluster_sizes": sizes,
+        }
+
+    def replay(self, streams: Streams) -> Graph:
+        if self.shares_realisations():
+            raise InputError("only a realisation of model.method=direct belongs to one p.")
+        check_fits_graph(self.structure, self.L, "a replay")
+        substrate = self.structure.substrate(self.L, self.periodic, True, streams.keys[0])
+        return subgraph(substrate.graph, self._dilute(substrate, streams.keys))
+
+    @property
+    def _size_edges(self) -> Counts:
+        return np.array(clusters.size_bins(self.sites()).edges)
+
+    def _groups(self, keys: Bits, most_bonds: float) -> Iterator[tuple[Substrate, Bits]]:
+        """The realisations in groups that share a graph."""
+        count = (
+            1
+            if self.structure.random
+            else int(np.clip(most_bonds / self.about_bonds(), 1, len(keys)))
         )
-        values = clusters.cluster_values(rows, box.sites, box.dim, self.periodic)
-        return values | {"cluster_sizes": sizes}
+        positions = not {"shape", "conductance"}.isdisjoint(self.measure)
+        for first in range(0, len(keys), count):
+            substrate = self.structure.substrate(self.L, self.periodic, positions, keys[first])
+            yield substrate, keys[first : first + count]
+
+    def _sweep_lattice(self, keys: Bits) -> Values:
+        assert self.cell
+        stencil, box = slabs(self.cell, self.L, self.periodic, slab_depth(self.cell, self.L))
+        rows, sizes = cluster_statistics(
+            stencil, box, self._size_edges, self.dilutes_sites, self.p, keys
+        )
+        return clusters.cluster_values(rows, box.sites, box.dim, self.periodic) | {
+            "cluster_sizes": sizes
+        }
+
+    def _dilute(self, substrate: Substrate, keys: Bits) -> Stack:
+        graph, trial, per_channel = substrate
+        return dilute(network_of(graph), trial, per_channel, self.dilutes_sites, self.p, keys)
+
+    def _measure(self, substrate: Substrate, keys: Bits) -> Values:
+        graph, stack = substrate.graph, self._dilute(substrate, keys)
+        if self.cell:
+            values = self._sweep_lattice(keys)
+        else:
+            rows, sizes, _ = graph_statistics(network_of(graph), stack, self._size_edges)
+            values = clusters.cluster_values(rows, graph.sites, self.structure.dim, self.periodic)
+            values["cluster_sizes"] = sizes
+        return values | searches.search(
+            graph, stack, self.measure, graph.sites, values.get("spanning")
+        )
 
 
 class Bond(_Percolation):

@@ -170,12 +170,11 @@ class Layout:
                 yield samples_name(name), _array(dims, "float64", words)
 
     def _grid(self, widest: int) -> dict[str, tuple[int, int]]:
-        """Length and chunk length of each axis. A chunk spans points only along the longest."""
-        lengths = dict(zip(self.dims, self.shape, strict=True))
-        longest = max(reversed(self.dims), key=lengths.__getitem__, default=None)
+        """Length and chunk length of each axis. A chunk spans points along the control axis."""
+        control = next((dim for dim in self.dims if dim != "L"), None)
         return {
-            dim: (length, min(widest, max(8, length)) if dim == longest else 1)
-            for dim, length in lengths.items()
+            dim: (length, min(widest, max(32, length)) if dim == control else 1)
+            for dim, length in zip(self.dims, self.shape, strict=True)
         }
 
 

@@ -44,11 +44,18 @@ class Lock:
         self._heart = threading.Thread(target=self._beat, daemon=True)
         self._heart.start()
 
+    def is_in_place(self) -> bool:
+        """False if the folder has been moved or deleted: its path may be another store's now."""
+        try:
+            return os.path.samestat(os.fstat(self._file), (self.folder / NAME).stat())
+        except OSError:
+            return False
+
     def release(self) -> None:
         self._released.set()
         self._heart.join()
-        with contextlib.suppress(OSError):
-            if os.path.samestat(os.fstat(self._file), (self.folder / NAME).stat()):
+        if self.is_in_place():
+            with contextlib.suppress(OSError):
                 (self.folder / NAME).unlink()
         os.close(self._file)
 

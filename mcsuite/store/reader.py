@@ -12,6 +12,7 @@ import psutil
 from numpy.typing import NDArray
 
 from mcsuite.errors import DamagedStoreError, InputError
+from mcsuite.store import lock
 from mcsuite.store.checksum import checksums
 from mcsuite.store.files import Region, bind, chunks_of
 from mcsuite.store.layout import (
@@ -25,11 +26,15 @@ from mcsuite.store.layout import (
     Layout,
     arrays_of,
     codecs_for,
+    samples_name,
 )
 from mcsuite.units import memory
 
 if TYPE_CHECKING:
     import xarray as xr
+
+UNFINISHED = ".unfinished"
+"""A file that marks a folder as a store still being made."""
 
 
 def open_store(path: str | os.PathLike[str], *, samples: bool = True) -> "xr.Dataset":
@@ -40,7 +45,7 @@ def open_store(path: str | os.PathLike[str], *, samples: bool = True) -> "xr.Dat
     """
     import xarray as xr
 
-    snapshot = read(Path(path), samples=samples)
+    snapshot = read(local_path(path), samples=samples)
     snapshot.refuse_damage()
     arrays = arrays_of(snapshot.document)
     attrs = dict(snapshot.document["attributes"])
@@ -72,9 +77,9 @@ class Snapshot:
             return
         more = f" and {len(chunks) - 3} more" if len(chunks) > 3 else ""
         what = (
-            f"missing or corrupt chunk {', '.join(chunks[:3])}{more}"
+            f"missing, corrupt or out-of-date chunk {', '.join(chunks[:3])}{more}"
             if chunks
-            else f"{batches} batches do not match their checksums, as if copied during a run"
+            else f"{batches} batches fail their checksums or samples (copied during a run?)"
         )
         raise DamagedStoreError(
             f"{self.path} is damaged: {what}. Restore it from a copy; or run 'mcsuite repair' "
@@ -83,8 +88,22 @@ class Snapshot:
 
 
 def is_vacant(path: Path) -> bool:
-    """Whether a new store could be made here without replacing anything."""
-    return not path.exists() or (path.is_dir() and not any(path.iterdir()))
+    """Whether a new store could be made here, replacing at most an unfinished one."""
+    try:
+        names = set(os.listdir(path))
+    except FileNotFoundError:
+        return True
+    except NotADirectoryError:
+        return not path.exists()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}.") from None
+    return names <= {lock.NAME} or (UNFINISHED in names and "zarr.json" not in names)
+
+
+def local_path(given: str | os.PathLike[str]) -> Path:
+    """A shell leaves the ~ of store=~/x alone, and nobody means a folder of that name."""
+    text = os.fspath(given)
+    return Path(os.path.expanduser(text) if text.startswith("~/") else text)
 
 
 def read_layout(path: Path) -> tuple[Document, Layout]:
@@ -148,6 +167,7 @@ def read(path: Path, *, samples: bool) -> Snapshot:
     # Counts are written last and read first, so all that they count is there to be read.
     for name in sorted(arrays, key=lambda name: name != COUNTS):
         _read_array(snapshot, name, arrays[name])
+    _check_coordinates(snapshot, arrays)
     _check_batches(snapshot, arrays)
     return snapshot
 
@@ -165,34 +185,54 @@ def _read_array(snapshot: Snapshot, name: str, metadata: Document) -> None:
             snapshot.damaged_chunks[file] = region
 
 
+def _check_coordinates(snapshot: Snapshot, arrays: dict[str, Document]) -> None:
+    for name, expected in snapshot.layout.coordinates().items():
+        for file, region in chunks_of(bind(snapshot.path, name, arrays[name], writable=False)):
+            if snapshot.values[name][region].tolist() != expected[region].tolist():
+                snapshot.damaged_chunks[file] = region
+
+
 def _check_batches(snapshot: Snapshot, arrays: dict[str, Document]) -> None:
+    """Find the damaged batches, and blank them along with all that is not committed."""
     values = snapshot.values
-    counts, firsts = values[COUNTS], values[FIRSTS]
+    counts = values[COUNTS]
     summed = [COUNTS, FIRSTS, *snapshot.layout.observables]
     damaged = np.zeros(counts.shape, np.bool_)
     for batch in range(0, counts.shape[-1], 16):  # In parts, to keep the temporaries small.
         part = (*(slice(None) for _ in snapshot.layout.dims), slice(batch, batch + 16))
         sums = checksums({name: values[name][part] for name in summed})
         damaged[part] = (sums != values[CHECKSUMS][part]) & (counts[part] > 0)
-    for file, (*points, lost) in (item for item in snapshot.damaged_chunks.items() if item[1]):
-        if REALISATION in arrays[file.split("/")[0]]["dimension_names"]:
-            overlap = (firsts < lost.stop) & (firsts + counts > lost.start) & (counts > 0)
-            damaged[tuple(points)] |= overlap[tuple(points)]
-    snapshot.damaged_batches = damaged
+    for file, region in snapshot.damaged_chunks.items():
+        if file.startswith(f"{COUNTS}/"):
+            damaged[region] = values[CHECKSUMS][region] != 0
     counts[damaged] = 0
-
-    kept = None
+    snapshot.damaged_batches = damaged | _check_samples(snapshot)
+    counts[snapshot.damaged_batches] = 0
     for name, array in arrays.items():
         if BATCH in array["dimension_names"]:
             values[name][counts == 0] = float(array["fill_value"])
-        elif REALISATION in array["dimension_names"]:
-            kept = _committed(counts, firsts, snapshot.layout.samples) if kept is None else kept
-            values[name][~kept] = np.nan
 
 
-def _committed(counts: NDArray[Any], firsts: NDArray[Any], length: int) -> NDArray[np.bool_]:
-    """Whether each realisation of each point is in a committed batch."""
-    kept = np.zeros((*counts.shape[:-1], length), np.bool_)
-    for index in zip(*np.nonzero(counts), strict=True):
-        kept[index[:-1]][firsts[index] : firsts[index] + counts[index]] = True
-    return kept
+def _check_samples(snapshot: Snapshot) -> NDArray[np.bool_]:
+    """Return the batches that lack some of their samples, and blank samples of no sound batch."""
+    values, observables = snapshot.values, snapshot.layout.observables
+    counts, firsts = values[COUNTS], values[FIRSTS]
+    lacking = np.zeros(counts.shape, np.bool_)
+    if not (names := [name for name in observables if samples_name(name) in values]):
+        return lacking
+    kept = np.zeros((*counts.shape[:-1], snapshot.layout.samples), np.bool_)
+    for batch in zip(*np.nonzero(counts), strict=True):
+        own = (*batch[:-1], slice(firsts[batch], firsts[batch] + counts[batch]))
+        for name in names:
+            given = observables[name].given
+            expected = (
+                round(counts[batch] * np.nan_to_num(values[given][batch]))
+                if given
+                else counts[batch]
+            )
+            found = np.count_nonzero(~np.isnan(values[samples_name(name)][own]))
+            lacking[batch] |= found < expected and not np.isnan(values[name][batch])
+        kept[own] = not lacking[batch]
+    for name in names:
+        values[samples_name(name)][~kept] = np.nan
+    return lacking

@@ -2,15 +2,16 @@
 
 Whenever it is killed, the store is valid and has lost nothing that was committed, because:
 
-- a new store is built under another name, and renamed into place;
+- a new store is built under another name and renamed, or in an empty folder marked as unfinished;
 - arrays only grow, and their new chunks are written before the root metadata announces them;
 - a batch's data reach the disk before its count does, and a counted batch is never changed.
 """
 
+import contextlib
 import json
 import os
 import shutil
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -18,7 +19,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsuite.errors import InputError
+from mcsuite.errors import InputError, RunError
 from mcsuite.store import lock
 from mcsuite.store.batch import Batch
 from mcsuite.store.checksum import checksums
@@ -34,7 +35,7 @@ from mcsuite.store.layout import (
     arrays_of,
     samples_name,
 )
-from mcsuite.store.reader import Snapshot, is_vacant, read, read_layout
+from mcsuite.store.reader import UNFINISHED, Snapshot, is_vacant, read, read_layout
 
 
 @dataclass
@@ -69,21 +70,24 @@ class Writer:
         self._document: Document | None = None
         self._arrays: dict[str, Any] = {}
         self._waiting: list[Batch] = []
+        self._home = self._root = path.resolve()
+        self._new_folders = [folder for folder in self._home.parents if not os.path.lexists(folder)]
+        if not is_vacant(path):
+            read_layout(path)  # Put no lock in a folder that is not ours.
+        elif not self._home.exists():
+            self._root = self._home.with_name(f".{self._home.name}.new")
         try:
-            self._home = self._root = path.resolve()
-            if is_vacant(path):
-                self._root = self._home.with_name(f".{self._home.name}.new")
-                self._root.mkdir(parents=True, exist_ok=True)
-            else:
-                read_layout(path)  # Put no lock in a folder that is not ours.
+            self._root.mkdir(parents=True, exist_ok=True)
             self._lock = lock.Lock(self._root, path)
         except OSError as error:
             raise InputError(f"cannot write the store {path}: {error.strerror}.") from None
+        self._unfinished = self._root != self._home or is_vacant(self._root)
         try:
-            if self._root == self._home:
-                self._load()
-            else:
+            if self._unfinished:
                 self._clear_draft()
+                (self._root / UNFINISHED).touch()
+            else:
+                self._load()
         except BaseException:
             self.__exit__()
             raise
@@ -92,12 +96,18 @@ class Writer:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._root != self._home:
-            shutil.rmtree(self._root, ignore_errors=True)
+        with contextlib.suppress(OSError):
+            if self._unfinished and self._lock.is_in_place():
+                self._clear_draft()
+                (self._root / UNFINISHED).unlink()
         self._lock.release()
+        with contextlib.suppress(OSError):
+            for folder in [self._root, *self._new_folders] if self._root != self._home else []:
+                folder.rmdir()
 
-    def publish(self, ledger: Ledger) -> None:
+    def publish(self, ledger: Ledger, between_chunks: Callable[[], None] = lambda: None) -> None:
         """Create the store, or grow it to a layout that contains the present one."""
+        self._check_place()
         document = ledger.layout.document(self._document)
         before = {file for array in self._arrays.values() for file, _ in chunks_of(array)}
         if document != self._document or not ledger.describes_points_as(self.ledger):
@@ -105,6 +115,7 @@ class Writer:
             whole = ledger.layout.coordinates() | {REQUESTED: ledger.requested, SITES: ledger.sites}
             for name, array in self._arrays.items():
                 for file, region in chunks_of(array):
+                    between_chunks()
                     if name in whole:
                         array[region] = whole[name][region]
                     elif file not in before:
@@ -114,6 +125,8 @@ class Writer:
             replace_file(self._root / "zarr.json", _json(document))
         if self._root != self._home:
             self._move_into_place(document)
+        self._unfinished = False
+        (self._root / UNFINISHED).unlink(missing_ok=True)
         self.ledger = ledger
 
     @property
@@ -130,11 +143,13 @@ class Writer:
         batches = [b for b in self._waiting if not self.ledger.counts[_places(b)].any()]
         batches = list({(b.points.tobytes(), b.slot): b for b in batches}.values())
         if batches:
+            self._check_place()
             places = tuple(map(np.concatenate, zip(*map(_places, batches), strict=True)))
             columns = self._columns(batches)
             columns[CHECKSUMS] = checksums(columns)
             self._write_samples(batches)
             for name in sorted(columns, key=lambda name: name == COUNTS):
+                self._check_place()
                 _scatter(self._arrays[name], places, columns[name])
             self.ledger.counts[places], self.ledger.firsts[places] = (
                 columns[COUNTS],
@@ -176,6 +191,10 @@ class Writer:
                 np.concatenate([batch.samples[name].ravel() for batch in having]),
             )
 
+    def _check_place(self) -> None:
+        if not self._lock.is_in_place():
+            raise RunError(f"{self.path} was moved or deleted during the run.")
+
     def _bind(self, document: Document) -> None:
         self._document = document
         self._arrays = {
@@ -186,15 +205,17 @@ class Writer:
     def _load(self) -> None:
         snapshot = read(self.path, samples=True)
         snapshot.refuse_damage()
+        (self._root / UNFINISHED).unlink(missing_ok=True)
         self._bind(snapshot.document)
         self.ledger = Ledger.of(snapshot)
 
     def _clear_draft(self) -> None:
-        """Remove what a run that was killed while making this store left of it."""
+        """Remove what there is of an unfinished store, but for its marks."""
+        (self._root / "zarr.json").unlink(missing_ok=True)
         for entry in self._root.iterdir():
             if entry.is_dir():
                 shutil.rmtree(entry)
-            elif entry.name != lock.NAME:
+            elif entry.name not in (lock.NAME, UNFINISHED):
                 entry.unlink()
 
     def _move_into_place(self, document: Document) -> None:
@@ -203,7 +224,7 @@ class Writer:
         except OSError as error:
             raise InputError(
                 f"cannot make the store {self.path}: {error.strerror}. Another run may have just "
-                "made it; if it is a mount point, name a folder inside it."
+                "made it."
             ) from None
         self._root = self._lock.folder = self._home
         sync_folder(self._home.parent)

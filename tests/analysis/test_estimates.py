@@ -56,7 +56,8 @@ def test_too_little_data_gives_nan_and_a_constant_gives_zero():
     none = mcsuite.estimate(batched(np.ones((1, 0)), [0, 0]))
     assert np.isnan(none.x)
     assert np.isnan(none.x_error)
-    constant = mcsuite.estimate(batched(np.full((1, 7), 0.1), [1, 2, 2, 2]))
+    assert np.isnan(mcsuite.estimate(batched(np.ones((1, 2)), [1, 1])).x_error)
+    constant = mcsuite.estimate(batched(np.full((1, 15), 0.1), [1, *[2] * 7]))
     assert (constant.x, constant.x_error) == (0.1, 0)
 
 

@@ -51,9 +51,9 @@ def test_critical_follows_the_model_and_the_lattice():
 
 
 def test_python_values_are_made_canonical():
-    given = {"L": np.array([8, 4]), "p": np.arange(0.45, 0.545, 0.01)}
+    given = {"L": np.geomspace(64, 4, 5), "p": np.arange(0.45, 0.545, 0.01)}
     model = Study.from_config(compose("bond", {"model": given})).resolved()["model"]
-    assert (model["L"], model["p"]) == ([4, 8], [n / 100 for n in range(45, 55)])
+    assert (model["L"], model["p"]) == ([4, 8, 16, 32, 64], [n / 100 for n in range(45, 55)])
 
 
 @pytest.mark.parametrize("path", ["a,b=(é) ~1.zarr", "${x", "${oc.env:HOME}", "010", "50%25", "no"])
@@ -123,6 +123,7 @@ def test_the_command_line_overrides_a_file_which_overrides_its_defaults():
         4,
     )
     assert config["dask"]["workers"] == 1
+    assert from_file("dask: {workers: 2}", "dask=serial")["dask"] == {"name": "serial"}
 
 
 def test_a_users_own_group_files_are_found_even_under_a_shipped_name():
@@ -172,6 +173,7 @@ def test_a_users_own_hydra_is_left_alone():
         ("model: {p: [0,05]}", "decimal comma"),
         ("model:\n  p: 0,59", "decimal comma"),
         ("model:\n  L:", "model.L has no value"),
+        ("model:\n  name:", "model.name has no value"),
         ("model: {name: bnd}", "Did you mean 'bond'"),
         ("model: [bond, site]", "one name"),
         ("defaults: [missing]", "missing"),

@@ -3,6 +3,7 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
@@ -93,7 +94,12 @@ def test_a_failing_realisation_is_named_and_the_others_go_on(cli):
 
 @pytest.mark.parametrize(
     ("result", "message"),
-    [({}, "exactly the keys x"), ({"x": 1.0}, "the shape"), (None, "must return a dict")],
+    [
+        ({}, "exactly the keys x"),
+        ({"x": 1.0}, "the shape"),
+        (None, "must return a dict"),
+        (np.nan, "not a finite"),
+    ],
 )
 def test_a_model_that_always_fails_is_given_up(result, message):
     @dataclasses.dataclass(frozen=True)
@@ -102,7 +108,7 @@ def test_a_model_that_always_fails_is_given_up(result, message):
             return [Observable("x", "x")]
 
         def sample(self, streams):
-            return result
+            return {"x": [None] * len(streams)} if result is np.nan else result
 
     with pytest.raises(mcsuite.RunError, match=f"(?s)given up.*{message}"):
         run(Wrong, realisations=1e9)
@@ -111,6 +117,7 @@ def test_a_model_that_always_fails_is_given_up(result, message):
 @pytest.mark.parametrize(
     ("observables", "derived", "message"),
     [
+        (["x"], [], "a list of Observable"),
         ([], [], "declares no observable"),
         ([Observable("realisations", "")], [], "is taken"),
         ([Observable("L", "")], [], "is taken"),
@@ -145,3 +152,14 @@ def test_a_new_parameter_at_its_default_continues_a_store_with_the_same_streams(
     assert (
         continued.heads_samples == run(Coin(), realisations=50, keep_samples=True).heads_samples
     ).all()
+
+
+def test_a_changed_default_cannot_give_two_points_one_stream():
+    @dataclasses.dataclass(frozen=True)
+    class Changed(Coin):
+        name = "Coin"
+        mint: str = "paris"
+
+    run(Coin, mint=["royal", "rome"], store="s", realisations=4)
+    with pytest.raises(mcsuite.InputError, match=r"default of model\.mint=royal, not paris"):
+        run(Changed, mint=["royal", "paris"], store="s", realisations=4)

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mcsuite.geometry.catalogue import unit_cell
+from mcsuite.geometry.catalogue import structure
 from mcsuite.geometry.cell import Bond, UnitCell
 from mcsuite.geometry.stencil import slabs
 from mcsuite.kernels.hoshen_kopelman import cluster_statistics
@@ -46,10 +46,10 @@ def compare(cell, L, periodic, dilute_sites, p, depths, keys):
 def test_equals_flood_fill(lattice, L, periodic, dilute_sites):
     depths = {1, 2, min(L, 7), L}
     for p in (0.0, 0.1, 0.9, 1.0):
-        compare(unit_cell(lattice), L, periodic, dilute_sites, p, depths, [2**64 - 1])
+        compare(structure(lattice), L, periodic, dilute_sites, p, depths, [2**64 - 1])
     keys = range(60 if L < 4 else 4)
     compare(
-        unit_cell(lattice), L, periodic, dilute_sites, CRITICAL[lattice][dilute_sites], depths, keys
+        structure(lattice), L, periodic, dilute_sites, CRITICAL[lattice][dilute_sites], depths, keys
     )
 
 
@@ -58,7 +58,7 @@ def test_equals_flood_fill(lattice, L, periodic, dilute_sites):
 )
 def test_cubic_rows_on_both_sides_of_a_word(L, periodic, dilute_sites):
     compare(
-        unit_cell("cubic"), L, periodic, dilute_sites, CRITICAL["cubic"][dilute_sites], {3, 16}, [L]
+        structure("cubic"), L, periodic, dilute_sites, CRITICAL["cubic"][dilute_sites], {3, 16}, [L]
     )
 
 

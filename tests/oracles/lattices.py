@@ -39,3 +39,16 @@ def realisation(cell, L, periodic, dilute_sites, p, key):
 def faces(cell, L):
     count = L**cell.dim * len(cell.sites)
     return set(range(count // L)), set(range(count - count // L, count))
+
+
+def parts_of(graph, dim):
+    """A `Graph`'s occupied sites and the bonds between them, in the form that oracles take."""
+    occupied = [True] * graph.sites if graph.occupied is None else graph.occupied.tolist()
+    crossings = (
+        [[0] * dim] * len(graph.bonds) if graph.crossings is None else graph.crossings.tolist()
+    )
+    bonds = zip(graph.bonds.tolist(), crossings, strict=True)
+    return (
+        [site for site in range(graph.sites) if occupied[site]],
+        [(a, b, tuple(crossed)) for (a, b), crossed in bonds if occupied[a] and occupied[b]],
+    )

@@ -44,3 +44,24 @@ def uniforms(key, channel, first, count):
 
 def trials(key, channel, p, first, count):
     return uniforms(key, channel, first, count) < int(Fraction(p) * 2**64)
+
+
+def words(key, channel, count):
+    """A channel's random words, as Python integers."""
+    key, out = int(key), []
+    for first in range(0, (count + 15) // 16 * 8, 8):
+        counter = (
+            np.arange(first, first + 8, dtype=np.uint64),
+            *np.array([[0], [channel & LOW], [channel >> 32]], np.uint64),
+        )
+        a, b, c, d = philox(counter, (key & LOW, key >> 32))
+        out += (a | b << 32).tolist() + (c | d << 32).tolist()
+    return out[:count]
+
+
+def permutation(key, channel, count):
+    order = list(range(count))
+    for i, word in enumerate(words(key, channel, count)):
+        j = i + (word * (count - i) >> 64)
+        order[i], order[j] = order[j], order[i]
+    return order

@@ -54,17 +54,17 @@ def test_repair_and_a_run_restore_the_same_store(cli, variable):
     assert "nothing is damaged" in cli("repair s")[1]
 
 
-@pytest.mark.parametrize("variable", ["heads", "spread", "first_realisation"])
+@pytest.mark.parametrize("variable", ["heads", "spread", "first_realisation", "heads_samples"])
 def test_an_outdated_chunk_beside_newer_counts_is_found(cli, variable):
-    run(Coin, realisations=100, store="s")
+    run(Coin, realisations=100, keep_samples=True, store="s")
     shutil.copytree(f"s/{variable}/c", "early")
-    whole = run(Coin, realisations=200, store="s")
+    whole = run(Coin, realisations=200, keep_samples=True, store="s")
     shutil.copytree("early", f"s/{variable}/c", dirs_exist_ok=True)
     with pytest.raises(mcsuite.DamagedStoreError, match="checksums"):
         mcsuite.open_store("s")
     cli("repair s")
     assert mcsuite.open_store("s").realisations.sum() == 100
-    xr.testing.assert_identical(run(Coin, realisations=200, store="s"), whole)
+    xr.testing.assert_identical(run(Coin, realisations=200, keep_samples=True, store="s"), whole)
 
 
 @pytest.mark.parametrize("text", ["", "{", "[]", '{"attributes": {"mcsuite_format": 1}}'])
@@ -73,3 +73,15 @@ def test_broken_metadata_is_reported(text):
     Path("s/zarr.json").write_text(text)
     with pytest.raises(mcsuite.InputError):
         mcsuite.open_store("s")
+
+
+def test_an_outdated_axis_and_lost_counts_are_found_and_owned_up_to(cli):
+    run(Coin, p=0.4, store="s")
+    early = Path("s/p/c/0").read_bytes()
+    run(Coin, p=0.6, store="s")
+    Path("s/p/c/0").write_bytes(early)
+    assert "p/c/0" in cli("summary s")[2]
+    Path("s/realisations/c/0/0/0").unlink()
+    assert "replaced 2 chunks and gave up 128 batches" in cli("repair s")[1]
+    assert mcsuite.open_store("s").p.values.tolist() == [0.4, 0.6]
+    assert "incomplete" in cli("status s")[1]

@@ -213,3 +213,29 @@ def test_ctrl_c_keeps_what_is_done_and_says_how_to_go_on(number, dask):
     )
     assert 0 < committed("s") < 3000
     assert not Path("s/.lock").exists()
+
+
+def test_a_store_moved_during_its_run_is_not_written_to_by_its_old_path():
+    process = start(*SLOW, "realisations=3000")
+    wait_until(lambda: committed("s"))
+    process.send_signal(signal.SIGSTOP)
+    Path("s").rename("moved")
+    other = run(Coin, p=0.9, realisations=5, store="s")
+    process.send_signal(signal.SIGCONT)
+    assert "moved or deleted" in process.communicate(timeout=60)[1]
+    xr.testing.assert_identical(mcsuite.open_store("s"), other)
+    assert committed("moved")
+
+
+def test_a_store_made_in_an_empty_folder_keeps_the_folder_and_survives_a_kill(cli):
+    run(Coin, store="unbroken")
+    Path("s/heads").mkdir(parents=True)
+    Path("s/.unfinished").touch()
+    os.chdir("s")
+    assert cli(f"run {COIN} dask=serial store=.")[0] == 0
+    assert files(".") == files("../unbroken")
+
+
+def test_without_a_store_an_error_does_not_promise_one():
+    with pytest.raises(mcsuite.RunError, match="Nothing is kept"):
+        run(Coin, broken=3)

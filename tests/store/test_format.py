@@ -93,3 +93,10 @@ def test_opening_loads_nothing_that_the_store_names():
     )
     with pytest.raises(mcsuite.DamagedStoreError, match="heads"):
         mcsuite.open_store("s")
+
+
+def test_a_sweep_added_to_a_store_of_one_p_shares_its_chunks():
+    run(Coin, L=[2, 3], realisations=2, store="s")
+    before = len(files("s"))
+    run(Coin, L=2, p="range(0,1,0.01)", realisations=2, store="s")
+    assert len(files("s")) < 4 * before

@@ -1,0 +1,89 @@
+"""Delaunay mosaics of random points."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcsuite.geometry.graph import Graph
+from mcsuite.geometry.structure import Structure, Substrate
+from mcsuite.kernels.bits import Counts, Reals, Word
+
+
+@dataclass(frozen=True)
+class Delaunay(Structure):
+    """L² uniform points on a torus of side L. An open box is that mosaic cut along its seams.
+
+    Cutting it, rather than triangulating a square, leaves no long bonds along the hull.
+    """
+
+    random = True
+    build_cost = (8e-6, 900)
+
+    @property
+    def dim(self) -> int:
+        return 2
+
+    @property
+    def bonds_per_site(self) -> float:
+        return 3
+
+    def count_sites(self, L: int) -> int:
+        return L * L
+
+    def build(self, L: int, periodic: bool, positions: bool, key: Word) -> Substrate:
+        points = L * np.random.Generator(np.random.Philox(key=int(key))).random((L * L, 2))
+        points = points[np.lexsort((points[:, 1], np.floor(points[:, 0])))]
+        bonds, crossings = triangulate_torus(points, L)
+        if periodic:
+            graph = Graph(L * L, bonds, positions=points, box=L * np.eye(2), crossings=crossings)
+            return Substrate.in_order(graph)
+        cut = np.unique(bonds[crossings[:, 0] != 0])
+        faces = (cut[points[cut, 0] < L / 2], cut[points[cut, 0] >= L / 2])
+        inner = bonds[~crossings.any(axis=1)]
+        return Substrate.in_order(Graph(L * L, inner, positions=points, faces=faces))
+
+
+def triangulate_torus(points: Reals, L: float) -> tuple[Counts, NDArray[np.int8]]:
+    """The bonds, sorted, and their crossings.
+
+    The box is padded with copies of the points. A triangle is right if its circumcircle lies within
+    the padding, which is widened until that holds for every triangle at a point of the box.
+    """
+    from scipy.spatial import Delaunay as Triangulation
+
+    margin = 4.0
+    while True:
+        reach = range(-int(margin // L) - 1, int(margin // L) + 2)
+        origin, copy = [], []
+        for offset in itertools.product(reach, repeat=2):
+            near = (abs(points + L * np.array(offset) - L / 2) < L / 2 + margin).all(axis=1)
+            origin.append(np.flatnonzero(near))
+            copy.append(np.tile(offset, (len(origin[-1]), 1)))
+        sites, copies = np.concatenate(origin), np.concatenate(copy)
+        padded, own = points[sites] + L * copies, np.count_nonzero(copies, axis=1) == 0
+        mosaic = Triangulation(padded - L / 2)
+        triangles = mosaic.simplices[own[mosaic.simplices].any(axis=1)]
+        centres, radii = _circumcircles(padded[triangles])
+        surrounded = not own[mosaic.convex_hull].any()
+        if surrounded and (abs(centres - L / 2) + radii[:, None] < L / 2 + margin).all():
+            break
+        margin *= 2
+
+    # Triangles turn anticlockwise, so each bond appears once in each direction.
+    start, end = triangles.ravel(), np.roll(triangles, -1, axis=1).ravel()
+    start, end = start[own[start]], end[own[start]]
+    a, b, crossings = sites[start], sites[end], copies[end]
+    forward = (a < b) | ((a == b) & (crossings @ [1000, 1] > 0))
+    a, b, crossings = a[forward], b[forward], crossings[forward]
+    order = np.lexsort((crossings[:, 1], crossings[:, 0], b, a))
+    return np.column_stack([a, b])[order], crossings[order].astype(np.int8)
+
+
+def _circumcircles(corners: Reals) -> tuple[Reals, Reals]:
+    u, v = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
+    uu, vv = (u**2).sum(axis=1), (v**2).sum(axis=1)
+    area = 2 * (u[:, 0] * v[:, 1] - u[:, 1] * v[:, 0])
+    x, y = (v[:, 1] * uu - u[:, 1] * vv) / area, (u[:, 0] * vv - v[:, 0] * uu) / area
+    return corners[:, 0] + np.column_stack([x, y]), np.hypot(x, y)

@@ -1,0 +1,76 @@
+"""What every kind of lattice offers: a unit cell, a tiling or a random mosaic."""
+
+import threading
+from abc import ABC, abstractmethod
+from collections import OrderedDict
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from mcsuite.geometry.graph import Graph
+from mcsuite.kernels.bits import Indices, Word
+
+_KEPT_BONDS = 20_000_000
+
+
+class Substrate(NamedTuple):
+    """An undiluted graph, and which random trial each of its bonds takes."""
+
+    graph: Graph
+    trial: Indices
+    per_channel: int
+
+    @classmethod
+    def in_order(cls, graph: Graph) -> "Substrate":
+        bonds = len(graph.bonds)
+        return cls(graph, np.arange(bonds, dtype=np.int32), 64 * (bonds // 64 + 1))
+
+
+class Structure(ABC):
+    random: ClassVar[bool] = False
+    """Whether each realisation has a graph of its own."""
+    can_wrap: ClassVar[bool] = True
+    build_cost: ClassVar[tuple[float, float]] = (0, 0)
+    """Seconds for each realisation, and bytes, a site."""
+
+    @property
+    @abstractmethod
+    def dim(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def bonds_per_site(self) -> float: ...
+
+    @abstractmethod
+    def count_sites(self, L: int) -> int: ...
+
+    def about_sites(self, L: int) -> float:
+        """The same roughly, and at once however large L is."""
+        return self.count_sites(L)
+
+    @abstractmethod
+    def build(self, L: int, periodic: bool, positions: bool, key: Word) -> Substrate:
+        """`positions` says whether they are needed, and `key` is the realisation's."""
+
+    def substrate(
+        self, L: int, periodic: bool, positions: bool, key: Word | None = None
+    ) -> Substrate:
+        """`build`, but a graph that every realisation shares is kept for the next batch."""
+        if self.random:
+            assert key is not None
+            return self.build(L, periodic, positions, key)
+        name = (self, L, periodic, positions)
+        with _building:
+            if name not in _kept:
+                _kept[name] = self.build(L, periodic, positions, Word(0))
+            _kept.move_to_end(name)
+            while (
+                len(_kept) > 1
+                and sum(len(each.trial) + 1000 for each in _kept.values()) > _KEPT_BONDS
+            ):
+                _kept.popitem(last=False)
+            return _kept[name]
+
+
+_kept: OrderedDict[object, Substrate] = OrderedDict()
+_building = threading.Lock()

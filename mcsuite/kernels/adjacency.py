@@ -1,0 +1,72 @@
+"""The open bonds of a realisation, as a list of neighbours for each site."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsuite.kernels.bits import Flags, Indices
+from mcsuite.kernels.jit import inline
+from mcsuite.kernels.machine import unchecked
+from mcsuite.kernels.stack import SOURCE, TARGET, Network
+
+
+class Adjacency(NamedTuple):
+    """Site `s` has the neighbours `neighbour[first[s] : first[s + 1]]`.
+
+    Two more rows follow those of the sites, for each face contracted to one node.
+    """
+
+    first: Indices
+    neighbour: Indices
+    kept: Indices  # the open bonds
+
+
+def new_adjacency(network: Network) -> Adjacency:
+    sites, bonds = len(network.sides), len(network.bonds)
+    return Adjacency(*(np.empty(n, np.int32) for n in (sites + 3, 4 * bonds + 1, bonds + 1)))
+
+
+@inline
+def list_open(is_open: Flags, kept: Indices) -> int:
+    """List the open bonds in `kept`, and return how many there are."""
+    count, out = 0, unchecked(kept)
+    for bond in range(len(is_open)):
+        out[count] = bond
+        count += is_open[bond]
+    return count
+
+
+@inline
+def link(network: Network, is_open: Flags, adjacency: Adjacency) -> int:
+    """Fill in the sites' rows, and return the number of open bonds."""
+    first, neighbour = unchecked(adjacency.first), unchecked(adjacency.neighbour)
+    sites, kept, bonds = len(network.sides), unchecked(adjacency.kept), network.bonds
+    count = list_open(is_open, adjacency.kept)
+    for site in range(sites + 1):
+        first[site] = 0
+    for i in range(count):
+        first[bonds[kept[i], 0]] += 1
+        first[bonds[kept[i], 1]] += 1
+    for site in range(sites):
+        first[site + 1] += first[site]
+    for i in range(count):  # Each row fills from its end, so `first` ends up at its start.
+        a, b = bonds[kept[i], 0], bonds[kept[i], 1]
+        first[a] -= 1
+        neighbour[first[a]] = b
+        first[b] -= 1
+        neighbour[first[b]] = a
+    return count
+
+
+@inline
+def contract_faces(network: Network, adjacency: Adjacency) -> None:
+    """Add the rows of the two faces. No site may lie on both."""
+    first, neighbour, sites = adjacency.first, adjacency.neighbour, len(network.sides)
+    end = first[sites]
+    for side in (SOURCE, TARGET):
+        for site in range(sites):
+            if network.sides[site] == side:
+                for i in range(first[site], first[site + 1]):
+                    neighbour[end] = neighbour[i]
+                    end += 1
+        first[sites + side] = end

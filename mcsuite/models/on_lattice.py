@@ -1,0 +1,74 @@
+"""What the models that live on a lattice share: its parameters, and their checks."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from mcsuite.errors import InputError
+from mcsuite.geometry import catalogue, penrose
+from mcsuite.geometry.catalogue import Lattice
+from mcsuite.geometry.cell import UnitCell
+from mcsuite.geometry.graph import MAX_ITEMS
+from mcsuite.geometry.structure import Structure
+from mcsuite.models.model import Model
+
+Boundary = Literal["open", "periodic"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class OnLattice(Model):
+    L: int
+    lattice: Lattice = Lattice("square")  # noqa: RUF009  # It is a str.
+    dim: int | None = None
+    boundary: Boundary = "open"
+
+    def __post_init__(self) -> None:
+        lattice, dim = catalogue.checked(self.lattice, self.dim)
+        object.__setattr__(self, "lattice", lattice)
+        object.__setattr__(self, "dim", dim)
+        check_box(self.structure, lattice, self.L, self.periodic)
+
+    @classmethod
+    def critical(cls, parameters: Mapping[str, Any]) -> float | None:
+        lattice = catalogue.checked(parameters.get("lattice", cls.lattice), parameters.get("dim"))
+        return catalogue.critical_point(*lattice, cls.name)
+
+    @property
+    def structure(self) -> Structure:
+        return catalogue.structure(self.lattice, self.dim)
+
+    @property
+    def cell(self) -> UnitCell | None:
+        """The unit cell, if the lattice is one that the bit-parallel kernel can sweep."""
+        structure = self.structure
+        return structure if isinstance(structure, UnitCell) and structure.dim > 1 else None
+
+    @property
+    def periodic(self) -> bool:
+        return self.boundary == "periodic"
+
+    def sites(self) -> int:
+        return self.structure.count_sites(self.L)
+
+    def about_bonds(self) -> float:
+        return self.structure.about_sites(self.L) * max(1, self.structure.bonds_per_site)
+
+
+def check_box(structure: Structure, name: str, L: int, periodic: bool) -> None:
+    least = max(2, structure.reach) if isinstance(structure, UnitCell) else 2
+    if least > L:
+        raise InputError(f"model.L={L}: it must be {least} or more.")
+    if periodic and not structure.can_wrap:
+        raise InputError(f"model.lattice={name} has no period. Give model.boundary=open.")
+    if isinstance(structure, penrose.Penrose) and L > penrose.MAX_L:
+        raise InputError(f"model.L={L}: a Penrose patch may have a side of up to {penrose.MAX_L}.")
+
+
+def check_fits_graph(structure: Structure, L: int, why: str) -> None:
+    """Refuse a lattice whose sites, bonds or random trials could not be numbered in 32 bits."""
+    channels = len(structure.steps) if isinstance(structure, UnitCell) else 1
+    if structure.about_sites(L) > MAX_ITEMS / max(1, structure.bonds_per_site, channels / 4):
+        raise InputError(
+            f"model.L={L}: {why} holds the whole lattice in memory, and the limit is "
+            f"{MAX_ITEMS:,} bonds. Take a smaller model.L."
+        )

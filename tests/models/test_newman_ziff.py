@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+import xarray as xr
+from scipy.stats import binom
+
+import mcsuite
+from mcsuite import Streams
+from mcsuite.kernels import binomial
+from mcsuite.models.clusters import size_bins
+from mcsuite.models.percolation import Bond, Site
+from tests.helpers import errors_off, exact_means, files, run
+from tests.oracles import philox
+from tests.oracles.clusters import cluster_observables, find_clusters
+from tests.oracles.lattices import parts_of
+
+NZ = {"method": "newman_ziff"}
+
+
+@pytest.mark.parametrize("kind", [Bond, Site])
+@pytest.mark.parametrize("boundary", ["open", "periodic"])
+@pytest.mark.parametrize(
+    ("lattice", "L"), [("square", 2), ("triangular", 7), ("diamond", 2), ("delaunay", 5)]
+)
+def test_a_sweep_equals_labelling_afresh_after_every_addition(kind, boundary, lattice, L):
+    point = kind(L=L, p=0.5, lattice=lattice, boundary=boundary, **NZ)
+    ps, streams, dim = [0.0, 0.2, 0.5, 0.77, 1.0], Streams(3, range(3)), point.structure.dim
+    expected = {}
+    for key in streams.keys:
+        graph = point.structure.substrate(L, point.periodic, False, key).graph
+        sites, bonds = parts_of(graph, dim)
+        faces = None if point.periodic else [set(face.tolist()) for face in graph.faces]
+        order, history = philox.permutation(key, 0, len(sites if kind is Site else bonds)), []
+        for n in range(len(order) + 1):
+            present = set(order[:n]) if kind is Site else set(sites)
+            kept = (
+                [b for b in bonds if {*b[:2]} <= present]
+                if kind is Site
+                else [bonds[i] for i in order[:n]]
+            )
+            found = find_clusters(present, kept, dim)
+            history.append(
+                cluster_observables(found, graph.sites, dim, faces, size_bins(graph.sites).edges)
+            )
+        weights = np.array([binom.pmf(range(len(history)), len(order), p) for p in ps])
+        stops = (weights.cumsum(axis=1) > (philox.words(key, 1, 1)[0] >> 11) / 2**53).argmax(axis=1)
+        for name in history[0]:
+            column = np.array([step[name] for step in history], float)
+            value = column[stops] if name == "cluster_sizes" else weights @ column
+            expected[name] = expected.get(name, 0) + value
+    values = point.sample_along(ps, streams)
+    assert values.keys() == expected.keys()
+    for name, value in expected.items():
+        assert values[name] == pytest.approx(value, rel=1e-12, abs=1e-13), name
+
+
+@pytest.mark.parametrize("trials", [1, 50, 10**6])
+def test_binomial_weights_have_the_right_moments(trials):
+    ps, n = np.array([0, 1e-7, 0.3, 0.999, 1]), np.arange(trials + 1.0)
+    mean, square = binomial.convolve(trials, ps, np.column_stack([n, n * n]), 0).T
+    assert mean == pytest.approx(trials * ps, rel=1e-12, abs=1e-13)
+    assert square == pytest.approx(trials * ps * (1 - ps + trials * ps), rel=1e-12, abs=1e-11)
+
+
+@pytest.mark.parametrize("boundary", ["open", "periodic"])
+@pytest.mark.parametrize("model", ["bond", "site"])
+def test_it_agrees_with_enumeration_and_with_direct_sampling(model, boundary):
+    point, exact = exact_means(model, "square", boundary)
+    estimates = mcsuite.estimate(run(model, **point, **NZ, realisations=2e5))
+    for name in exact.keys() & estimates.keys():
+        assert abs(errors_off(estimates, name, exact[name])) < 4, name
+
+    settings = {"L": 24, "p": [0.45, 0.5, 0.6], "boundary": boundary, "realisations": 1e4}
+    swept, direct = (run(model, **settings, **method) for method in (NZ, {}))
+    assert {name: v.sizes for name, v in swept.items()} == {
+        name: v.sizes for name, v in direct.items()
+    }
+    swept, direct = (mcsuite.estimate(ds).sel(size=[1, 2, 9]) for ds in (swept, direct))
+    for name in ("cluster_density", "largest", "mean_cluster_size", "n_s"):
+        error = np.hypot(swept[f"{name}_error"], direct[f"{name}_error"])
+        assert (abs(swept[name] - direct[name]) < 4 * error).all(), name
+
+
+def test_values_of_p_added_later_share_the_same_batches():
+    for count in (100, 300):
+        run("bond", L=8, p=[0.4, 0.6], **NZ, realisations=count, store="later")
+        run("bond", L=8, p=[0.4, 0.5, 0.6], **NZ, realisations=count, store="together")
+    later = run("bond", L=8, p=0.5, **NZ, realisations=300, store="later")
+    xr.testing.assert_equal(later, mcsuite.open_store("together"))
+    assert (later.wrap_x if "wrap_x" in later else later.spanning).diff("p").min() >= 0
+
+
+def test_workers_do_not_change_a_byte_and_samples_can_be_kept():
+    settings = {
+        "L": [4, 9],
+        "p": "range(0.1,1,0.1)",
+        "realisations": 150,
+        "keep_samples": True,
+        **NZ,
+    }
+    ds = run("site", **settings, store="serial")
+    run("site", **settings, store="local", dask="local")
+    assert files("serial") == files("local")
+    assert np.allclose(ds.largest_samples.mean("realisation"), mcsuite.estimate(ds).largest)
