@@ -36,7 +36,7 @@ def igraph_backbone(L: int, p: float) -> Side:
 
 def results() -> Iterator[Result]:
     every_p = np.linspace(0, 1, 101).tolist()
-    sweep = ours(Bond(L=1024, p=0.5, method="newman_ziff"), 0.25, along=every_p)
+    sweep = ours(Bond(L=1024, p=0.5, method="newman_ziff"), 1.0, along=every_p)
     yield ratio("Newman-Ziff, L = 1024, 101 p: cpyrcolate", cpyrcolate_sweep(1024), sweep, least=5)
 
     paths = ours(Bond(L=1024, p=0.5, measure=("paths",)), 1.0)

@@ -11,7 +11,8 @@ from mcsuite.version import __version__
 
 if TYPE_CHECKING:
     from mcsuite.analysis.estimates import estimate
-    from mcsuite.ensemble.api import replay, run
+    from mcsuite.analysis.reweighting import reweight
+    from mcsuite.api import replay, run
     from mcsuite.geometry.graph import Graph
     from mcsuite.geometry.labelling import label_by_diffusion, label_depth_first, label_union_find
     from mcsuite.models.model import Bins, Cost, Derived, Model, Observable
@@ -21,7 +22,8 @@ if TYPE_CHECKING:
 # Imported on first use, so that `mcsuite --help` does not wait for the scientific stack.
 _HOMES = {
     "analysis.estimates": ["estimate"],
-    "ensemble.api": ["replay", "run"],
+    "analysis.reweighting": ["reweight"],
+    "api": ["replay", "run"],
     "geometry.graph": ["Graph"],
     "geometry.labelling": ["label_by_diffusion", "label_depth_first", "label_union_find"],
     "models.model": ["Bins", "Cost", "Derived", "Model", "Observable"],
@@ -47,6 +49,7 @@ __all__ = [
     "label_union_find",
     "open_store",
     "replay",
+    "reweight",
     "run",
 ]
 

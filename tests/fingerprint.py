@@ -7,6 +7,7 @@ import numpy as np
 
 from mcsuite import Streams
 from mcsuite.models.percolation import Bond, Site
+from mcsuite.models.spins import Potts
 
 
 def points():
@@ -33,3 +34,18 @@ for point in points():
     )
     digest = hashlib.sha256(b"".join(np.asarray(each).tobytes() for each in values.values()))
     print(point, digest.hexdigest())
+
+for (lattice, L), boundary, q, method in itertools.product(
+    [("square", 2), ("square", 65), ("fcc", 3), ("delaunay", 9)],
+    ("open", "periodic"),
+    (2, 5),
+    ("swendsen_wang", "wolff"),
+):
+    point = Potts(
+        L=L, T=1, q=q, lattice=lattice, boundary=boundary, method=method, measure=("clusters",)
+    )
+    sampler = point.sampler()
+    state = sampler.start(np.uint64(3))
+    print(
+        point, sampler.measure(state, np.uint64(3), 5)["largest"], hashlib.sha256(state).hexdigest()
+    )

@@ -25,6 +25,7 @@ def test_a_folder_imports_only_from_those_below_it():
     for depth, layer in enumerate(LAYERS):
         for path in (package / layer).rglob("*.py"):
             assert imports(path) <= {*LAYERS[depth:], *COMMON}, path
+    assert imports(package / "api.py") <= {*LAYERS[1:], *COMMON}
     for name in COMMON:
         assert imports(package / f"{name}.py") <= COMMON
 

@@ -1,13 +1,15 @@
 """Means and their errors."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from mcsuite.analysis.chains import SCALE, troubles
 from mcsuite.analysis.jackknife import Jackknife
-from mcsuite.store.layout import BATCH, COUNTS
+from mcsuite.store.layout import BATCH, BLOCK, COUNTS, SWEEPS
 
 
 def estimate(ds: xr.Dataset) -> xr.Dataset:
@@ -15,15 +17,32 @@ def estimate(ds: xr.Dataset) -> xr.Dataset:
 
     The result has the dimensions of `ds` without `batch`. Beside each `name` stands `name_error`,
     from a jackknife over the batches, and `realisations` counts the realisations at each point.
-    A mean of no data, and an error from fewer than two batches, are NaN.
+    A mean of no data, and an error from fewer than two batches, are NaN. It warns of Markov chains
+    that are too short or still drift.
     """
     jackknife = Jackknife.of(ds)
-    variables = {COUNTS: jackknife.counts.sum(BATCH).assign_attrs(long_name="realisations")}
+    if "tau_energy" in jackknife.whole:
+        for trouble in troubles(ds, jackknife.whole):
+            warnings.warn(trouble, stacklevel=2)
+    total = ds[COUNTS].sum(BATCH).compute()
+    variables = {COUNTS: total.assign_attrs(long_name="realisations")}
     for name, mean in jackknife.whole.items():
+        if mean.attrs.get("pooled") == 0:
+            continue
         error = jackknife.error(mean, jackknife.without[name])
         error.attrs = {"long_name": f"standard error of {mean.attrs.get('long_name', name)}"}
         variables |= {name: mean, f"{name}_error": error}
     return xr.Dataset(variables, attrs=ds.attrs)
+
+
+def scalars_of(ds: xr.Dataset) -> xr.Dataset:
+    """A store without its histograms and samples, which take most of the time to estimate."""
+    return ds.drop_dims([dim for dim in ds.dims if dim not in (*ds[COUNTS].dims, BLOCK, SCALE)])
+
+
+def warn_of_chains(ds: xr.Dataset) -> None:
+    if SWEEPS in ds.coords:
+        estimate(scalars_of(ds))
 
 
 def quantities(estimates: xr.Dataset) -> list[str]:

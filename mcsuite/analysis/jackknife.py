@@ -2,14 +2,17 @@
 
 import contextlib
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
+from mcsuite.analysis.chains import independent_units, tau_energy
 from mcsuite.errors import InputError
 from mcsuite.formula import evaluate
-from mcsuite.store.layout import BATCH, COUNTS, RESERVED
+from mcsuite.models.chain import LEVELS, SPANS
+from mcsuite.store.layout import BATCH, COUNTS, RESERVED, SWEEPS
 
 FEWEST_FOR_ZERO = 8
 """Fewer batches than this may well agree by chance, so their agreement shows no error of 0."""
@@ -31,26 +34,20 @@ class Jackknife:
                 "this needs a store's Dataset, with its 'realisations' and its 'batch' dimension. "
                 "Pass what mcsuite.run or mcsuite.open_store returned, or a selection of it."
             )
+        ds = independent_units(ds) if SWEEPS in ds.coords else ds
         ds = ds.drop_vars(
             [name for name in ds.coords if ds[name].ndim > 1 and BATCH in ds[name].dims]
         )
         counts = ds[COUNTS].compute()
         whole, without = {}, {}
         for key, means in ds.data_vars.items():
-            if BATCH in means.dims and key not in RESERVED:
+            if BATCH in means.dims and key not in RESERVED and LEVELS.name not in means.dims:
                 name = str(key)
                 whole[name], without[name] = _pool(means.compute(), _weights(ds, name, counts))
                 whole[name].attrs = dict(means.attrs)
-
-        constants = _constants(ds)
-        for each in json.loads(ds.attrs.get("derived", "[]")):
-            name, formula = each["name"], each["formula"]
-            with contextlib.suppress(KeyError):  # The selection lacks one of its observables.
-                value = evaluate(formula, constants | whole)
-                without[name] = evaluate(formula, constants | without)
-                whole[name] = value.drop_attrs(deep=False).assign_attrs(
-                    long_name=each["long_name"], definition=formula
-                )
+        whole, without = (with_derived(ds, _constants(ds), each) for each in (whole, without))
+        if all(each.name in whole for each in SPANS):
+            whole["tau_energy"], without["tau_energy"] = tau_energy(whole, without, counts)
         return cls(counts, whole, without)
 
     def error(self, whole: xr.DataArray, without: xr.DataArray) -> xr.DataArray:
@@ -67,6 +64,19 @@ class Jackknife:
         variance = terms.sum(BATCH, skipna=False) / batches
         convincing = (variance > 0) | (batches >= FEWEST_FOR_ZERO)
         return (variance.where(convincing) ** 0.5).transpose(*whole.dims)
+
+
+def with_derived(
+    ds: xr.Dataset, constants: Mapping[str, object], means: Mapping[str, xr.DataArray]
+) -> dict[str, xr.DataArray]:
+    """`means`, and each of the store's derived quantities that can be found from them."""
+    found = dict(means)
+    for each in json.loads(ds.attrs.get("derived", "[]")):
+        with contextlib.suppress(KeyError):  # The selection lacks one of its observables.
+            value = evaluate(each["formula"], {**constants, **found})
+            about = {"long_name": each["long_name"], "definition": each["formula"]}
+            found[each["name"]] = xr.DataArray(value).drop_attrs(deep=False).assign_attrs(about)
+    return found
 
 
 def _weights(ds: xr.Dataset, name: str, counts: xr.DataArray) -> xr.DataArray:
@@ -90,15 +100,14 @@ def _pool(means: xr.DataArray, weights: xr.DataArray) -> tuple[xr.DataArray, xr.
     return whole, origin + (total - parts) / rest.where(rest > 0)
 
 
-def _constants(ds: xr.Dataset) -> dict[str, object]:
-    """The numeric parameters and coordinates, which formulas may use."""
+def fixed_parameters(ds: xr.Dataset) -> dict[str, object]:
     model = json.loads(ds.attrs.get("config", "{}")).get("model", {})
-    fixed = {
+    return {
         key: np.float64(value) for key, value in model.items() if isinstance(value, int | float)
     }
-    varying = {
-        str(key): value.astype(float)
-        for key, value in ds.coords.items()
-        if value.dtype.kind in "iuf"
-    }
-    return {**fixed, **varying}
+
+
+def _constants(ds: xr.Dataset) -> dict[str, object]:
+    """The numeric parameters and coordinates, which formulas may use."""
+    numeric = (key for key, value in ds.coords.items() if value.dtype.kind in "iuf")
+    return fixed_parameters(ds) | {str(key): ds[key].astype(float) for key in numeric}

@@ -13,6 +13,7 @@ import sys
 import time
 from typing import TYPE_CHECKING
 
+from mcsuite.cli.summary import summarise
 from mcsuite.cli.tables import print_table
 from mcsuite.units import duration, memory
 
@@ -35,6 +36,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
 def act(options: argparse.Namespace) -> None:
     from mcsuite.ensemble.config import compose, parse_overrides
     from mcsuite.ensemble.study import Study
+    from mcsuite.models.chain import sweeps_of
 
     study = Study.from_config(compose(*parse_overrides(options.arguments)))
     if options.dry_run:
@@ -42,15 +44,17 @@ def act(options: argparse.Namespace) -> None:
         return
     began = time.monotonic()
     added = study.run(progress=not options.quiet)
-    if options.quiet:
-        return
-    took = duration(time.monotonic() - began)
-    news = f"added {added:,} realisations in {took}" if added else "already complete"
-    print(f"{study.store}: {news}", file=sys.stderr)
-    if len(study.ensemble.points) <= _MOST_POINTS_SHOWN:
-        from mcsuite.cli.summary import summarise
-
+    if not options.quiet:
+        took = duration(time.monotonic() - began)
+        news = f"added {added:,} realisations in {took}" if added else "already complete"
+        print(f"{study.store}: {news}", file=sys.stderr)
+    if not options.quiet and len(study.ensemble.points) <= _MOST_POINTS_SHOWN:
         summarise(study.store)
+    elif sweeps_of(study.ensemble.points[0]):
+        from mcsuite.analysis.estimates import warn_of_chains
+        from mcsuite.store.reader import open_store
+
+        warn_of_chains(open_store(study.store, samples=False))
 
 
 def _preview(study: "Study") -> None:

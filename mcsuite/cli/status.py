@@ -15,24 +15,27 @@ def declare(parser: argparse.ArgumentParser) -> None:
 def act(options: argparse.Namespace) -> None:
     import numpy as np
 
+    from mcsuite.store.layout import COUNTS, REQUESTED, REQUESTED_SWEEPS, SWEEPS
+    from mcsuite.store.ledger import Ledger
     from mcsuite.store.lock import holder
     from mcsuite.store.reader import read
-    from mcsuite.store.writer import Ledger
 
     writer = holder(options.store)
     snapshot = read(options.store, samples=True)
     snapshot.refuse_damage()
     ledger = Ledger.of(snapshot)
     config, axes = ledger.layout.config, ledger.layout.axes
+    # Chains that have been asked for more sweeps are not done yet.
+    counts = ledger[COUNTS] * (ledger[SWEEPS] >= ledger[REQUESTED_SWEEPS][..., None])
     points = [
         {
             **{dim: axes[dim][i] for dim, i in zip(axes, index, strict=True)},
-            "realisations": int(ledger.counts[index].sum()),
-            "requested": int(ledger.requested[index]),
-            "batches": int(np.count_nonzero(ledger.counts[index])),
+            "realisations": int(counts[index].sum()),
+            "requested": int(ledger[REQUESTED][index]),
+            "batches": int(np.count_nonzero(counts[index])),
         }
         for index in np.ndindex(ledger.layout.shape)
-        if ledger.requested[index] or ledger.counts[index].any()
+        if ledger[REQUESTED][index] or counts[index].any()
     ]
     points.sort(key=lambda point: [point[dim] for dim in axes])
     done = sum(point["realisations"] for point in points)

@@ -36,14 +36,12 @@ def act(options: argparse.Namespace) -> None:
 
 
 def summarise(store: Path, form: str | None = None, asked: Sequence[str] = ()) -> None:
-    from mcsuite.analysis.estimates import estimate, quantities, rows
+    from mcsuite.analysis.estimates import estimate, quantities, rows, scalars_of
     from mcsuite.store.reader import open_store
 
     ds = open_store(store, samples=False)
     axes = [str(dim) for dim in ds.realisations.dims[:-1]]
-    if not any(asked):
-        ds = ds.drop_dims([dim for dim in ds.dims if dim not in ds.realisations.dims])
-    estimates = estimate(ds)
+    estimates = estimate(ds if any(asked) else scalars_of(ds))
     known = quantities(estimates)
     names = (
         list(dict.fromkeys(choose("observable", name, known) for name in asked if name)) or known

@@ -64,7 +64,9 @@ def _check_names(point: Model, dims: tuple[str, ...]) -> None:
         raise InputError(f"{owner} declares no observable.")
     bins = sorted({each.bins.name for each in own if each.bins})
     names = [*(each.name for each in own), *(each.name for each in point.derived()), *bins, *dims]
-    taken = {f"{name}_{suffix}" for name in names for suffix in ("error", "samples", "width")}
+    taken = {
+        f"{name}_{suffix}" for name in names for suffix in ("error", "samples", "width", "blocks")
+    }
     for name in names:
         if not name.isidentifier() or names.count(name) > 1 or name in taken or name in RESERVED:
             raise InputError(f"{owner}: the name {name!r} is taken, or is not a plain word.")

@@ -4,18 +4,21 @@ import time
 import uuid
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from mcsuite.ensemble.plan import Plan
 from mcsuite.ensemble.progress import Progress
 from mcsuite.ensemble.signals import StopRequest
 from mcsuite.ensemble.tasks import Failure, Job, Outcome, Task
 from mcsuite.ensemble.workers import Workers
+from mcsuite.models.chain import ChainModel
+from mcsuite.store.batch import Batch
 from mcsuite.store.writer import Writer
 
 TASK_SECONDS = 0.5
 COMMIT_SECONDS = 2.0
 """The least time between commits. It grows where commits would take over 4% of the time."""
+CHECKPOINT_SECONDS = 2.0
 MOST_FAILURES = 8
 """A point is given up once this many of its realisations have failed."""
 
@@ -46,7 +49,7 @@ class Driver:
         self, workers: Workers, writer: Writer, progress: Progress, stop: StopRequest
     ) -> None:
         self.workers, self.writer, self.progress, self.stop = workers, writer, progress, stop
-        self.failures = Failures()
+        self.failures, self._began = Failures(), time.monotonic()
         self._pace: float | None = None
         """Measured seconds over estimated ones. It sizes tasks, which no result depends on."""
 
@@ -74,17 +77,24 @@ class Driver:
                 self.workers.cancel(run)
 
     def _accept(self, task: Task, outcome: Outcome) -> None:
-        estimate = sum(job.seconds for job in task.jobs)
-        for batch in outcome.batches:
-            self.writer.add(batch)
+        for result in outcome.results:
+            self.writer.add(result)
         for failure in outcome.failures:
             self.failures.by_point[failure.key].append(failure)
-        estimate -= sum(failure.seconds for failure in outcome.failures)
-        done = sum(len(batch.realisations) * len(batch.points) for batch in outcome.batches)
-        self.progress.advance(done, estimate)
-        if not outcome.failures:
-            pace = outcome.seconds / estimate
+        for number, state in outcome.unfinished.items():
+            self.workers.submit(self._task(task.run, [replace(task.jobs[number], state=state)]))
+        batches = (result for result in outcome.results if isinstance(result, Batch))
+        self.progress.advance(
+            sum(len(b.realisations) * len(b.points) for b in batches), outcome.work
+        )
+        if outcome.work and not outcome.failures:
+            pace = outcome.seconds / outcome.work
             self._pace = pace if self._pace is None else (self._pace * pace) ** 0.5
+
+    def _task(self, run: str, jobs: list[Job]) -> Task:
+        """Chains are saved more rarely as a run gets long: a kill then costs it under a tenth."""
+        age = time.monotonic() - self._began
+        return Task(run, jobs, min(max(CHECKPOINT_SECONDS, age / 20), 30 * CHECKPOINT_SECONDS))
 
     def _tasks(self, run: str, plan: Plan) -> Iterator[Task]:
         """Tasks of about `TASK_SECONDS`; but short ones at first, and toward the end."""
@@ -95,12 +105,14 @@ class Driver:
             left -= job.seconds
             if self.failures.gave_up(job.key):
                 continue
+            if isinstance(job.point, ChainModel):
+                job = replace(job, state=self.writer.saved_state(job.indices[0], job.realisations))
             jobs.append(job)
             seconds += job.seconds
             pace = self._pace or float("inf")
             wanted = min(TASK_SECONDS, max(0.05, pace * left / (2 * self.workers.window())))
             if pace * seconds >= wanted or len(jobs) == _MOST_JOBS:
-                yield Task(run, jobs)
+                yield self._task(run, jobs)
                 jobs, seconds = [], 0.0
         if jobs:
-            yield Task(run, jobs)
+            yield self._task(run, jobs)

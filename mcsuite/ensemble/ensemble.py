@@ -17,7 +17,6 @@ from mcsuite.inputs.cell_file import find_lattice
 from mcsuite.models.model import Model, parameters_of
 
 MAX_REALISATIONS = 10**15
-DEFAULT_REALISATIONS = 1000
 
 
 @dataclass(frozen=True)
@@ -64,7 +63,7 @@ class Ensemble:
             kind,
             dims,
             tuple(sorted(points.values(), key=lambda point: [getattr(point, dim) for dim in dims])),
-            _realisations(config.get("realisations", DEFAULT_REALISATIONS), sizes),
+            _realisations(config.get("realisations", kind.usual_realisations), sizes),
             _single("seed", config.get("seed", 0), int),
             _single("keep_samples", config.get("keep_samples", False), bool),
         )

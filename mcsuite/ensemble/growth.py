@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mcsuite.ensemble.declarations import declarations
 from mcsuite.ensemble.ensemble import Ensemble, plain
 from mcsuite.errors import InputError, typed
+from mcsuite.models.chain import sweeps_of
 from mcsuite.models.model import fields_of
 from mcsuite.models.streams import STREAM_VERSION
-from mcsuite.store.layout import Layout
-from mcsuite.store.writer import Ledger
+from mcsuite.store.layout import REQUESTED, REQUESTED_SWEEPS, SITES, SWEEPS, Layout
+from mcsuite.store.ledger import Ledger
 from mcsuite.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "xarray", "zarr", "dask")
@@ -37,7 +37,10 @@ def fit(ensemble: Ensemble, old: Ledger | None, path: Path) -> Ledger:
     observables, derived = declarations(ensemble, old.layout if old else None)
     versions = list(old.layout.versions) if old else []
     samples = max(ensemble.realisations.values()) if ensemble.keep_samples else 0
+    if sweeps := max(sweeps_of(ensemble.points[0]), old.layout.sweeps if old else 0):
+        config["model"][SWEEPS] = sweeps
     layout = Layout(
+        sweeps=sweeps,
         config=config,
         dims=dims,
         batches=old.layout.batches if old else 0,
@@ -47,28 +50,12 @@ def fit(ensemble: Ensemble, old: Ledger | None, path: Path) -> Ledger:
         stream_version=STREAM_VERSION,
         versions=versions if (now := _versions()) in versions else [*versions, now],
     )
-    ledger = resized(old, layout)
+    ledger = Ledger.holding(layout, old.arrays if old else {})
     for index, point in zip(indices(ensemble, layout), ensemble.points, strict=True):
-        ledger.requested[index] = max(ledger.requested[index], ensemble.target(point))
-        ledger.sites[index] = point.sites() or np.nan
+        ledger[REQUESTED][index] = max(ledger[REQUESTED][index], ensemble.target(point))
+        ledger[REQUESTED_SWEEPS][index] = max(ledger[REQUESTED_SWEEPS][index], sweeps_of(point))
+        ledger[SITES][index] = point.sites() or np.nan
     return ledger
-
-
-def resized(old: Ledger | None, layout: Layout) -> Ledger:
-    def grown(name: str, shape: tuple[int, ...], fill: float) -> NDArray[Any]:
-        array = np.full(shape, fill)
-        if old:
-            array[tuple(map(slice, getattr(old, name).shape))] = getattr(old, name)
-        return array
-
-    per_batch = (*layout.shape, layout.batches)
-    return Ledger(
-        layout,
-        counts=grown("counts", per_batch, 0),
-        firsts=grown("firsts", per_batch, 0),
-        requested=grown("requested", layout.shape, 0),
-        sites=grown("sites", layout.shape, np.nan),
-    )
 
 
 def indices(ensemble: Ensemble, layout: Layout) -> list[tuple[int, ...]]:
@@ -84,7 +71,8 @@ def _refuse_other_physics(ensemble: Ensemble, layout: Layout, path: Path) -> Non
         # A parameter that is newer than the store had its default there.
         defaults = _defaults(ensemble)
         for key in {**stored["model"], **asked["model"]}:
-            if key not in layout.dims or key not in asked["model"]:
+            extendable = key in layout.dims or (key == SWEEPS and layout.sweeps)
+            if not extendable or key not in asked["model"]:
                 before = stored["model"].get(key, defaults.get(key))
                 pairs[f"model.{key}"] = (before, asked["model"].get(key))
         # Streams leave out a value that is the default, so under another they would get mixed up.

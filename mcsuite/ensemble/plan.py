@@ -19,13 +19,14 @@ import psutil
 from numpy.typing import NDArray
 
 from mcsuite.ensemble.ensemble import Ensemble
-from mcsuite.ensemble.growth import indices, resized
+from mcsuite.ensemble.growth import indices
 from mcsuite.ensemble.tasks import BATCH_OVERHEAD_SECONDS, Job
 from mcsuite.errors import InputError
+from mcsuite.models.chain import sweeps_of
 from mcsuite.models.model import Model, physics_of
 from mcsuite.models.streams import point_key
-from mcsuite.store.layout import Layout
-from mcsuite.store.writer import Ledger
+from mcsuite.store.layout import BLOCKED_SLOTS, COUNTS, FIRSTS, SWEEPS, Layout, blocks_of
+from mcsuite.store.ledger import Ledger
 from mcsuite.units import memory
 
 FEWEST_BATCHES, MOST_BATCHES = 64, 4096
@@ -114,7 +115,7 @@ def make_plan(ensemble: Ensemble, ledger: Ledger, failed: Mapping[int, Set[int] 
     slots = max((int(s.batches[:, 0].max()) + 1 for s in shares if len(s.batches)), default=0)
     layout = dataclasses.replace(ledger.layout, batches=max(slots, ledger.layout.batches))
     _refuse_huge_store(layout, layout.batches)
-    return Plan(resized(ledger, layout), shares)
+    return Plan(Ledger.holding(layout, ledger.arrays), shares)
 
 
 def _share(
@@ -127,12 +128,15 @@ def _share(
     if points[0].shares_realisations():
         along[ledger.layout.dims.index(str(points[0].control))] = slice(None)
     counts, firsts = (
-        np.atleast_2d(array[tuple(along)]).max(axis=0) for array in (ledger.counts, ledger.firsts)
+        np.atleast_2d(array[tuple(along)]).max(axis=0) for array in (ledger[COUNTS], ledger[FIRSTS])
     )
     seconds = max(points[0].cost().seconds, 1e-9)
     new = missing_batches(counts, firsts, target, seconds, skipped)
 
-    lacking = np.array([ledger.counts[place] == 0 for place in places]).T
+    sweeps = sweeps_of(points[0])
+    lacking = np.array(
+        [(ledger[COUNTS][at] == 0) | (ledger[SWEEPS][at] < sweeps) for at in places]
+    ).T
     old = np.flatnonzero((counts > 0) & (firsts < target) & lacking.any(axis=1))
     return Share(
         points,
@@ -176,7 +180,9 @@ def store_bytes(layout: Layout, batches: int) -> int:
     for each in layout.observables.values():
         per_batch += len(each.bins.edges) - 1 if each.bins else 1
         scalars += each.bins is None
-    return 8 * math.prod(layout.shape) * (per_batch * batches + scalars * layout.samples)
+    units = batches + blocks_of(BLOCKED_SLOTS).stop * bool(layout.sweeps)
+    samples = layout.samples * max(1, layout.sweeps)
+    return 8 * math.prod(layout.shape) * (per_batch * units + scalars * samples)
 
 
 def _refuse_huge_store(layout: Layout, batches: int) -> None:

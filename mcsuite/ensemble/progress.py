@@ -65,10 +65,11 @@ class Progress:
         if not self._first:
             return f"{text} (starting; a first run compiles its kernels)"
         then, done, work_done = self._first
-        if self._done == done or elapsed - then < 1:
+        if self._work_done == work_done or elapsed - then < 1:
             return text
         rate = (self._done - done) / (elapsed - then)
         left = (
             max(0, self._work - self._work_done) * (elapsed - then) / (self._work_done - work_done)
         )
-        return f"{text}, {rate:,.{0 if rate >= 10 else 2}f} a second, {duration(left)} left"
+        speed = f", {rate:,.{0 if rate >= 10 else 2}f} a second" if rate else ""
+        return f"{text}{speed}, {duration(left)} left"

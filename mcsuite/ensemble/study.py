@@ -16,8 +16,9 @@ from mcsuite.ensemble.progress import Progress
 from mcsuite.ensemble.signals import Interrupted, StopRequest
 from mcsuite.ensemble.targets import find_class
 from mcsuite.errors import InputError, RunError, shown
+from mcsuite.store.ledger import Ledger
 from mcsuite.store.reader import is_vacant, local_path, read
-from mcsuite.store.writer import Ledger, Writer
+from mcsuite.store.writer import Writer
 from mcsuite.units import memory
 
 

@@ -4,15 +4,18 @@ import time
 import traceback
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mcsuite.ensemble.chains import Chains
+from mcsuite.models.chain import ChainModel
 from mcsuite.models.model import Model, Observable
 from mcsuite.models.streams import Streams
-from mcsuite.store.batch import Batch
+from mcsuite.store.batch import Batch, Checkpoint
+from mcsuite.store.layout import BLOCK_SWEEPS, blocks_name, blocks_of
 
 BATCH_OVERHEAD_SECONDS = 4e-4
 _SLICE_SECONDS, _SLICE_REALISATIONS, _SLICE_SHARED = 0.25, 65536, 8192
@@ -33,6 +36,8 @@ class Job:
     keep_samples: bool
     along: Sequence[float] | None = None
     """The control value of each index, if they share realisations."""
+    state: bytes | None = None
+    """The last checkpoint, if the realisations are chains."""
 
     @property
     def seconds(self) -> float:
@@ -45,22 +50,25 @@ class Task:
 
     run: str
     jobs: Sequence[Job]
+    checkpoint_seconds: float = 60
 
 
 @dataclass(frozen=True)
 class Failure:
     key: int
-    seconds: float
-    """The estimate for the batch that was lost."""
     realisation: int
     traceback: str
 
 
-@dataclass(frozen=True)
+@dataclass
 class Outcome:
-    batches: list[Batch]
-    failures: list[Failure]
-    seconds: float
+    results: list[Batch | Checkpoint] = field(default_factory=list)
+    failures: list[Failure] = field(default_factory=list)
+    unfinished: dict[int, bytes] = field(default_factory=dict)
+    """The checkpoint of each job, by its place in the task, whose chains have further to go."""
+    work: float = 0
+    """What was done, in the models' estimated seconds."""
+    seconds: float = 0
 
 
 def abandon(run: str) -> None:
@@ -69,14 +77,49 @@ def abandon(run: str) -> None:
 
 
 def perform(task: Task) -> Outcome:
-    began, batches, failures = time.perf_counter(), [], []
-    for job in task.jobs:
-        result = _compute(task.run, job)
-        if isinstance(result, Batch):
-            batches.append(result)
+    began, outcome = time.perf_counter(), Outcome()
+    for number, job in enumerate(task.jobs):
+        if isinstance(job.point, ChainModel):
+            _advance(task, number, job.point, outcome)
+        elif isinstance(result := _compute(task.run, job), Batch):
+            outcome.results.append(result)
+            outcome.work += job.seconds
         elif result:
-            failures.append(result)
-    return Outcome(batches, failures, time.perf_counter() - began)
+            outcome.failures.append(result)
+    outcome.seconds = time.perf_counter() - began
+    return outcome
+
+
+def _advance(task: Task, number: int, model: ChainModel, outcome: Outcome) -> None:
+    """Run a job's chains to their end, or until a checkpoint is due."""
+    job, due = task.jobs[number], time.monotonic() + task.checkpoint_seconds
+    blocks = len(blocks_of(job.slot))
+    chains = Chains(model, Streams(job.key, job.realisations).keys, max(1, blocks), job.state)
+    series, before = [], int(chains.done.sum())
+    try:
+        for stretch in chains.stretches():
+            series += [stretch] if stretch and job.keep_samples else []
+            if time.monotonic() > due or task.run in _abandoned:
+                break
+    except Exception:
+        failed = job.realisations[chains.current or 0]
+        outcome.failures.append(Failure(job.key, failed, traceback.format_exc()))
+        return
+    state = chains.checkpoint()
+    outcome.results.append(Checkpoint(job.indices[0], job.realisations, state, series))
+    outcome.work += (
+        job.seconds * (int(chains.done.sum()) - before) / (chains.sweeps * len(chains.done))
+    )
+    if chains.current is not None:
+        outcome.unfinished[number] = state
+        return
+    whole, by_block, weights = chains.means()
+    rows = {blocks_name(name): each for name, each in by_block.items()} | {BLOCK_SWEEPS: weights}
+    means = {name: mean[None] for name, mean in whole.items()}
+    points = np.array(job.indices, np.int64)
+    outcome.results.append(
+        Batch(points, job.slot, job.realisations, means, {}, chains.sweeps, rows if blocks else {})
+    )
 
 
 def _compute(run: str, job: Job) -> Batch | Failure | None:
@@ -86,7 +129,8 @@ def _compute(run: str, job: Job) -> Batch | Failure | None:
     samples = defaultdict(list)
     length = int(np.clip(_SLICE_SECONDS / job.seconds_each, 1, _SLICE_REALISATIONS))
     if job.along is not None:
-        length = 1 if job.keep_samples else min(length, _SLICE_SHARED)
+        # Each slice ends in a convolution, which is worth sharing among more realisations.
+        length = 1 if job.keep_samples else min(8 * length, _SLICE_SHARED)
     for start in range(0, len(job.realisations), length):
         if run in _abandoned:
             return None
@@ -162,4 +206,4 @@ def _find_failure(job: Job, declared: Sequence[Observable], numbers: range, trac
             numbers = numbers[half:]
         except Exception:
             numbers, trace = numbers[:half], traceback.format_exc()
-    return Failure(job.key, job.seconds, numbers[0], trace)
+    return Failure(job.key, numbers[0], trace)

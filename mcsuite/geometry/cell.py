@@ -5,6 +5,7 @@ with `B` sites a cell. A bond belongs to its later end. Random streams are addre
 numbers, so the order is part of the stream's version.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -101,6 +102,12 @@ class UnitCell(Structure):
 
     def count_sites(self, L: int) -> int:
         return int(L**self.dim * len(self.sites))
+
+    def count_bonds(self, L: int, periodic: bool) -> int:
+        return sum(
+            math.prod(L if periodic else max(0, L - abs(cells)) for cells in bond.back)
+            for bond in self.bonds
+        )
 
     def ends(self, bond: Bond, L: int, layers: int) -> Ends:
         """The copies of a bond whose owners lie in the first `layers` of a torus of side L."""

@@ -8,6 +8,7 @@ square:
   critical:
     site: 0.59274605079  # Jacobsen 2015
     bond: 0.5
+    ising: 2.269185314213022  # 2 / ln(1 + √2)
 
 triangular:
   vectors: [[1, 0], [0.5, 0.8660254037844386]]
@@ -15,6 +16,7 @@ triangular:
   critical:  # Sykes and Essam 1964
     site: 0.5
     bond: 0.34729635533386066  # 2 sin(π/18)
+    ising: 3.6409569065073493  # 4 / ln 3
 
 honeycomb:
   vectors: [[1.7320508075688772, 0], [0.8660254037844386, 1.5]]
@@ -23,6 +25,7 @@ honeycomb:
   critical:
     site: 0.697040230  # Jacobsen 2014
     bond: 0.6527036446661394  # 1 - 2 sin(π/18)
+    ising: 1.518651435000414  # 2 / ln(2 + √3)
 
 kagome:
   vectors: [[2, 0], [1, 1.7320508075688772]]
@@ -41,6 +44,7 @@ cubic:
   critical:  # Wang, Zhou, Zhang, Garoni and Deng 2013
     site: 0.3116077
     bond: 0.24881182
+    ising: 4.511523256004592  # 1 / 0.221654626; Ferrenberg, Xu and Landau 2018
 
 bcc:
   vectors: [[1.1547005383792517, 0, 0], [0, 1.1547005383792517, 0], [0, 0, 1.1547005383792517]]

@@ -70,7 +70,7 @@ class Penrose(Structure):
 
 @functools.cache
 def _count_sites(L: int) -> int:
-    return Penrose().substrate(L, False, False).graph.sites
+    return Penrose().substrate(L, False, False, Word(0)).graph.sites
 
 
 def _edges(L: int) -> Counts:

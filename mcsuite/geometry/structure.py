@@ -53,16 +53,15 @@ class Structure(ABC):
         """`positions` says whether they are needed, and `key` is the realisation's."""
 
     def substrate(
-        self, L: int, periodic: bool, positions: bool, key: Word | None = None
+        self, L: int, periodic: bool, positions: bool, key: Word, keep: bool = False
     ) -> Substrate:
         """`build`, but a graph that every realisation shares is kept for the next batch."""
-        if self.random:
-            assert key is not None
+        if self.random and not keep:
             return self.build(L, periodic, positions, key)
-        name = (self, L, periodic, positions)
+        name = (self, L, periodic, positions, key if self.random else None)
         with _building:
             if name not in _kept:
-                _kept[name] = self.build(L, periodic, positions, Word(0))
+                _kept[name] = self.build(L, periodic, positions, key)
             _kept.move_to_end(name)
             while (
                 len(_kept) > 1

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsuite.kernels.bits import Flags, Indices
-from mcsuite.kernels.jit import inline
+from mcsuite.kernels.bits import Counts, Flags, Indices
+from mcsuite.kernels.jit import inline, kernel
 from mcsuite.kernels.machine import unchecked
 from mcsuite.kernels.stack import SOURCE, TARGET, Network
 
@@ -70,3 +70,38 @@ def contract_faces(network: Network, adjacency: Adjacency) -> None:
                     neighbour[end] = neighbour[i]
                     end += 1
         first[sites + side] = end
+
+
+class Rows(NamedTuple):
+    """All the bonds of each site, in the form of an `Adjacency`, with their shifts."""
+
+    first: Indices
+    neighbour: Indices
+    shift: Counts
+
+
+def rows_of(network: Network, needed: bool) -> Rows:
+    sites, bonds = (len(network.sides), len(network.bonds)) if needed else (0, 0)
+    seams = 2 * bonds if len(network.shifts) else 0
+    rows = Rows(
+        np.zeros(sites + 1, np.int32), np.empty(2 * bonds, np.int32), np.empty(seams, np.int64)
+    )
+    if needed:
+        _fill_rows(network, rows)
+    return rows
+
+
+@kernel
+def _fill_rows(network: Network, rows: Rows) -> None:
+    for bond in range(len(network.bonds)):
+        for end in range(2):
+            rows.first[network.bonds[bond, end]] += 1
+    for site in range(len(network.sides)):
+        rows.first[site + 1] += rows.first[site]
+    for bond in range(len(network.bonds)):
+        for end in range(2):
+            site = network.bonds[bond, end]
+            rows.first[site] -= 1
+            rows.neighbour[rows.first[site]] = network.bonds[bond, 1 - end]
+            if len(rows.shift):
+                rows.shift[rows.first[site]] = network.shifts[bond] * (1 - 2 * end)

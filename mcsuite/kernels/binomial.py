@@ -13,8 +13,11 @@ def windows(trials: int, ps: Reals) -> Counts:
     return ends.clip(0, trials).astype(np.int64)
 
 
-def convolve(trials: int, ps: Reals, table: Reals, offset: int) -> Reals:
-    """For each p, the mean of `table`, whose first row is for `offset` successes."""
+def convolve_changes(trials: int, ps: Reals, table: Reals, offset: int) -> Reals:
+    """For each p, the mean of the running sums of `table`, which replace it.
+
+    Its first row is for `offset` successes.
+    """
     spans, means = windows(trials, ps), np.zeros((len(ps), table.shape[1]))
     _convolve(trials, ps, spans, np.empty(np.ptp(spans, axis=1).max() + 1), table, offset, means)
     return means
@@ -49,6 +52,9 @@ def _weigh(trials: int, p: float, first: int, last: int, weights: Reals) -> floa
 def _convolve(
     trials: int, ps: Reals, spans: Counts, weights: Reals, table: Reals, offset: int, means: Reals
 ) -> None:
+    for n in range(1, len(table)):
+        for column in range(table.shape[1]):
+            table[n, column] += table[n - 1, column]
     for i in range(len(ps)):
         first, last = spans[i, 0], spans[i, 1]
         total = _weigh(trials, ps[i], first, last, weights)

@@ -4,7 +4,7 @@ import numpy as np
 
 from mcsuite.kernels.adjacency import Adjacency, link, new_adjacency
 from mcsuite.kernels.bits import Flags, Reals
-from mcsuite.kernels.burning import GREEN, Fire, burn, ignite, new_fire, regrow
+from mcsuite.kernels.burning import GREEN, Fire, burn, ignite, regrow
 from mcsuite.kernels.depth_first import Tree, hangs_by_bridge, new_tree, search_all
 from mcsuite.kernels.jit import inline, kernel
 from mcsuite.kernels.stack import Network, Stack
@@ -15,8 +15,10 @@ DEPTH, BRIDGE_FREE, BRIDGES, NON_BRIDGES = range(4)
 def find_bridges(network: Network, stack: Stack) -> Reals:
     """A row for each realisation, with the columns above."""
     rows = np.zeros((len(stack.open), 4))
-    unfaced = network._replace(sides=np.zeros_like(network.sides))
-    _find(unfaced, stack, new_adjacency(network), new_fire(network), new_tree(network), rows)
+    unfaced = network._replace(sides=np.zeros(len(network.sides), np.uint8))
+    tree = new_tree(network)
+    fire = Fire(tree.low, tree.up)  # It is out before the search begins, so they share memory.
+    _find(unfaced, stack, new_adjacency(network), fire, tree, rows)
     return rows
 
 

@@ -11,17 +11,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsuite.kernels import binomial
+from mcsuite.kernels.adjacency import Rows, rows_of
 from mcsuite.kernels.bits import Bits, Counts, Indices, Reals, Word
 from mcsuite.kernels.jit import inline, kernel
-from mcsuite.kernels.machine import multiply_high, prefetch, select, unchecked
-from mcsuite.kernels.random import draw_words, uniform_of_each
+from mcsuite.kernels.machine import prefetch, select, unchecked
+from mcsuite.kernels.random import uniform_of_each
+from mcsuite.kernels.shuffle import Deck, deal, new_deck, shuffle_pile
 from mcsuite.kernels.stack import SOURCE, TARGET, Network
+from mcsuite.kernels.tally import CLUSTERS, LARGEST, SQUARES, SQUARES_OF_REST
 from mcsuite.kernels.winding import wound_axes
 
-ORDER_CHANNEL, NUMBER_CHANNEL = 0, 1
-_BLOCK, _AHEAD = 1024, 16
-_EMPTY = np.iinfo(np.int32).min
-_NEVER = np.iinfo(np.int32).max
+NUMBER_CHANNEL = 2
+_BLOCK, _AHEAD = 128, 12
+_NEVER, _EMPTY = np.iinfo(np.int32).max, np.iinfo(np.int32).min
+_BOTH, _LOW = SOURCE | TARGET, 0xFFFFFFFF
+
+State = tuple[int, int, int]
+"""The largest cluster; a bit for each axis spanned or wound around; the histograms taken."""
 
 
 class Sums(NamedTuple):
@@ -32,256 +38,328 @@ class Sums(NamedTuple):
     sizes: Reals
 
 
-class _Rows(NamedTuple):
-    """Each site's bonds, for site percolation."""
-
-    first: Indices
-    neighbour: Indices
-    shift: Counts
-
-
 class _Forest(NamedTuple):
-    parent: Indices  # at a root, minus the size; `_EMPTY` for an empty site
+    dim: int
+    periodic: bool
+    parent: Indices  # at a root, -(4 size + the faces touched); `_EMPTY` for an empty site
     shift: Counts
-    sides: NDArray[np.uint8]
     bin_of: NDArray[np.uint8]  # for each size
     histogram: Counts
-    order: Indices
-    words: Bits
+    pending: Counts  # the bonds of a block that may join something
 
 
 class _Record(NamedTuple):
     offset: int
-    totals: Reals  # a row for each number of additions from `offset` on
-    stops: Indices  # (realisation, p): when to take the histogram
+    changes: Reals  # to the totals, at each number of additions; row 0 has all up to `offset`
+    stops: Indices  # (realisation, p): when to take the histogram, and then never
     sizes: Reals  # (p, bin)
     onsets: Indices  # (realisation, kind of crossing): when it first happened
 
 
 def sweep_all_p(network: Network, dilute_sites: bool, ps: Reals, keys: Bits, edges: Counts) -> Sums:
     """`ps` must increase."""
-    sites = len(network.sides)
-    steps = sites if dilute_sites else len(network.bonds)
+    sites, periodic = len(network.sides), len(network.shifts) > 0
+    deck = new_deck(np.arange(sites) if dilute_sites else _packed_bonds(network))
+    steps = len(deck.items)
     spans = binomial.windows(steps, ps)
     offset, last = int(spans.min()), int(spans.max())
+    stops = binomial.quantiles(steps, ps, uniform_of_each(keys, NUMBER_CHANNEL))
     record = _Record(
         offset,
-        totals=np.zeros((last - offset + 1, 4)),
-        stops=binomial.quantiles(steps, ps, uniform_of_each(keys, NUMBER_CHANNEL)),
+        changes=np.zeros((last - offset + 1, 4)),
+        stops=np.pad(stops, [(0, 0), (0, 1)], constant_values=_NEVER),
         sizes=np.zeros((len(ps), len(edges) - 1)),
         onsets=np.full((len(keys), 3), _NEVER, np.int32),
     )
-    bins = np.arange(len(edges) - 1, dtype=np.uint8)
     forest = _Forest(
+        network.dim,
+        periodic,
         parent=np.empty(sites, np.int32),
         shift=np.zeros(sites, np.int64),
-        sides=np.empty(sites, np.uint8),
-        bin_of=np.repeat(np.append(np.uint8(0), bins), np.diff(edges, prepend=0)),
-        histogram=np.zeros(len(bins), np.int64),
-        order=np.empty(steps, np.int32),
-        words=np.zeros(_BLOCK + _AHEAD, Word),
+        bin_of=np.repeat(np.arange(-1, len(edges) - 1).astype(np.uint8), np.diff(edges, prepend=0)),
+        histogram=np.zeros(len(edges) - 1, np.int64),
+        pending=np.zeros(_BLOCK + 1, np.int64),
     )
-    _sweep(network, _rows_of(network, dilute_sites), dilute_sites, keys, last, forest, record)
+    _sweep(network, rows_of(network, dilute_sites), dilute_sites, keys, last, deck, forest, record)
 
-    begun = np.zeros((len(record.totals) + 1, 3 if len(network.shifts) else 1))
+    begun = np.zeros((len(record.changes) + 1, 3 if periodic else 1))
     for kind in range(begun.shape[1]):
         np.add.at(begun[:, kind], (record.onsets[:, kind] - offset).clip(0, len(begun) - 1), 1)
-    np.cumsum(begun, axis=0, out=begun)
     totals, crossings = (
-        binomial.convolve(steps, ps, each, offset) for each in (record.totals, begun)
+        binomial.convolve_changes(steps, ps, each, offset) for each in (record.changes, begun)
     )
     return Sums(totals, crossings, record.sizes)
 
 
-def _rows_of(network: Network, needed: bool) -> _Rows:
-    sites, bonds = (len(network.sides), len(network.bonds)) if needed else (0, 0)
-    seams = 2 * bonds if len(network.shifts) else 0
-    rows = _Rows(
-        np.zeros(sites + 1, np.int32), np.empty(2 * bonds, np.int32), np.empty(seams, np.int64)
-    )
-    if needed:
-        _fill_rows(network, rows)
-    return rows
-
-
-@kernel
-def _fill_rows(network: Network, rows: _Rows) -> None:
-    for bond in range(len(network.bonds)):
-        for end in range(2):
-            rows.first[network.bonds[bond, end]] += 1
-    for site in range(len(network.sides)):
-        rows.first[site + 1] += rows.first[site]
-    for bond in range(len(network.bonds)):
-        for end in range(2):
-            site = network.bonds[bond, end]
-            rows.first[site] -= 1
-            rows.neighbour[rows.first[site]] = network.bonds[bond, 1 - end]
-            if len(rows.shift):
-                rows.shift[rows.first[site]] = network.shifts[bond] * (1 - 2 * end)
+def _packed_bonds(network: Network) -> Counts:
+    """A bond's two ends in one number; but a bond across a seam is its index, inverted."""
+    packed = network.bonds.view(np.int64).ravel()
+    if len(seams := np.flatnonzero(network.shifts)):
+        packed = packed.copy()
+        packed[seams] = ~seams
+    return packed
 
 
 @inline
-def shuffle_front(key: Word, order: Indices, count: int, words: Bits) -> None:
-    """The first `count` of a random permutation, which do not depend on `count`."""
-    items, total = unchecked(order), len(order)
-    for i in range(total):
-        items[i] = i
-    for start in range(0, count, _BLOCK):
-        length = min(_BLOCK, count - start)
-        draw_words(key, ORDER_CHANNEL, start, length, words)
-        for i in range(length):
-            words[i] = Word(start + i) + multiply_high(words[i], Word(total - start - i))
-            prefetch(order, np.int64(words[i]))
-        for i in range(length):
-            other = np.int64(words[i])
-            items[start + i], items[other] = items[other], items[start + i]
+def _climb(forest: _Forest, site: int, steps: int) -> tuple[int, int]:
+    """The ancestor that many steps up, or the root, and the shift from it. It has no branch."""
+    parent, shift, total = unchecked(forest.parent), unchecked(forest.shift), 0
+    for _ in range(steps):
+        total += shift[site] if forest.periodic else 0
+        site = select(parent[site] < 0, site, parent[site])
+    return site, total
 
 
 @inline
-def _find(forest: _Forest, periodic: bool, site: int) -> tuple[int, int]:
-    """A site's root and its shift from it. The site is then hung straight from the root."""
-    parent, shift = unchecked(forest.parent), unchecked(forest.shift)
-    root, total = site, 0
-    for _ in range(2):  # Steps that cost less than asking whether they are needed.
-        total += shift[root] if periodic else 0
-        root = select(parent[root] < 0, root, parent[root])
-    while parent[root] >= 0:
-        total += shift[root] if periodic else 0
-        root = parent[root]
-    parent[site] = select(root == site, parent[site], root)
-    if periodic:
-        shift[site] = total
+def _find(forest: _Forest, site: int, likely_steps: int) -> tuple[int, int]:
+    """A site's root and its shift from it. Joining by size keeps the way short."""
+    root, total = _climb(forest, site, likely_steps)
+    while unchecked(forest.parent)[root] >= 0:
+        root, shift = _climb(forest, root, 1)
+        total += shift
     return root, total
 
 
 @inline
-def _add_bond(
-    network: Network, forest: _Forest, a: int, b: int, a_to_b: int, state: tuple[int, int, int, int]
-) -> tuple[int, int, int, int]:
-    """`state` is the clusters, the largest, Σ s², and a bit for each axis spanned or wound."""
-    clusters, largest, squares, crossed = state
-    parent, sides, periodic = (
-        unchecked(forest.parent),
-        unchecked(forest.sides),
-        len(network.shifts) > 0,
-    )
-    (a, shift_a), (b, shift_b) = _find(forest, periodic, a), _find(forest, periodic, b)
-    gap = shift_a + a_to_b - shift_b
-    if a == b:
-        return (
-            clusters,
-            largest,
-            squares,
-            crossed | wound_axes(gap, network.dim) if gap else crossed,
-        )
-    size_a, size_b = -int(parent[a]), -int(parent[b])
-    root = select(size_a >= size_b, a, b)
-    child, size = a + b - root, size_a + size_b
-    parent[child], parent[root] = root, -size
-    if periodic:
-        unchecked(forest.shift)[child] = select(root == a, gap, -gap)
-    else:
-        sides[root] |= sides[child]
-        crossed |= sides[root] == SOURCE | TARGET
-    histogram, bin_of = unchecked(forest.histogram), unchecked(forest.bin_of)
-    histogram[bin_of[size_a]] -= 1
-    histogram[bin_of[size_b]] -= 1
-    histogram[bin_of[size]] += 1
-    return clusters - 1, max(largest, size), squares + 2 * size_a * size_b, crossed
+def _take_histograms(forest: _Forest, record: _Record, realisation: int, n: int, taken: int) -> int:
+    """Take those that are due before addition n is made."""
+    while record.stops[realisation, taken] < n:
+        for bin_ in range(len(forest.histogram)):
+            record.sizes[taken, bin_] += forest.histogram[bin_]
+        taken += 1
+    return taken
 
 
 @inline
-def _add_site(
-    network: Network, rows: _Rows, forest: _Forest, site: int, state: tuple[int, int, int, int]
-) -> tuple[int, int, int, int]:
-    clusters, largest, squares, crossed = state
-    forest.parent[site] = -1
-    forest.histogram[0] += 1
-    state = (
-        clusters + 1,
-        max(largest, 1),
-        squares + 1,
-        crossed | (forest.sides[site] == SOURCE | TARGET),
+def _note(
+    forest: _Forest,
+    record: _Record,
+    realisation: int,
+    n: int,
+    change: tuple[int, int, int, int],
+    state: State,
+) -> State:
+    """`change` is that in the clusters, the size now made, that in Σ s², and the axes crossed."""
+    (clusters, size, squares, axes), (before, crossed, taken) = change, state
+    row, largest = unchecked(record.changes[max(0, n - record.offset)]), max(before, size)
+    row[CLUSTERS] += clusters
+    row[LARGEST] += largest - before
+    row[SQUARES] += squares
+    row[SQUARES_OF_REST] += squares - (largest - before) * (largest + before)
+    if axes & ~crossed:
+        crossed |= axes
+        onsets = record.onsets[realisation]
+        for kind, happened in enumerate((crossed & 1 != 0, True, crossed == (1 << forest.dim) - 1)):
+            onsets[kind] = min(onsets[kind], n if happened else _NEVER)
+    return largest, crossed, taken
+
+
+@inline
+def _join(forest: _Forest, a: int, b: int, gap: int) -> tuple[int, int, int, int]:
+    """Add a bond between two roots, and return the change that `_note` takes."""
+    if a == b:
+        return 0, 0, 0, wound_axes(gap, forest.dim) if gap else 0
+    parent, histogram, bin_of = (
+        unchecked(forest.parent),
+        unchecked(forest.histogram),
+        unchecked(forest.bin_of),
     )
-    for i in range(rows.first[site], rows.first[site + 1]):
-        if forest.parent[rows.neighbour[i]] != _EMPTY:
-            shift = rows.shift[i] if len(rows.shift) else 0
-            state = _add_bond(network, forest, site, rows.neighbour[i], shift, state)
+    one, other = 0 - parent[a], 0 - parent[b]
+    size_a, size_b, sides = one >> 2, other >> 2, (one | other) & _BOTH
+    root, size = select(one >= other, a, b), size_a + size_b
+    parent[a + b - root], parent[root] = root, -(4 * size + sides)
+    if forest.periodic:
+        unchecked(forest.shift)[a + b - root] = select(root == a, gap, -gap)
+    histogram[bin_of[size_a]] -= 1
+    histogram[bin_of[size_b]] -= 1
+    histogram[bin_of[size]] += 1
+    return -1, size, 2 * size_a * size_b, int(sides == _BOTH)
+
+
+@inline
+def _fetch(forest: _Forest, site: int) -> None:
+    prefetch(forest.parent, site)
+    if forest.periodic:
+        prefetch(forest.shift, site)
+
+
+@inline
+def _move_to_roots(forest: _Forest, bonds: Counts) -> None:
+    """Move the ends of a pile's bonds toward their roots, where no shift would be lost by that.
+
+    Before it is shuffled a pile is in the lattice's order, so this reads the forest from end to end
+    and not at random. About half of all bonds turn out to join nothing.
+    """
+    items, parent, last = unchecked(bonds), unchecked(forest.parent), len(bonds) - 1
+    for i in range(len(bonds)):
+        far, near = max(0, items[min(i + 2 * _AHEAD, last)]), max(0, items[min(i + _AHEAD, last)])
+        for shift in (0, 32):
+            _fetch(forest, far >> shift & _LOW)
+            _fetch(forest, max(0, parent[near >> shift & _LOW]))
+        if items[i] >= 0:
+            a, b = items[i] & _LOW, items[i] >> 32
+            (top_a, shift_a), (top_b, shift_b) = _climb(forest, a, 3), _climb(forest, b, 3)
+            items[i] = select(shift_a == shift_b, top_a | top_b << 32, items[i])
+            _hang(forest, a, top_a, shift_a)
+            _hang(forest, b, top_b, shift_b)
+
+
+@inline
+def _hang(forest: _Forest, site: int, ancestor: int, shift: int) -> None:
+    parent = unchecked(forest.parent)
+    parent[site] = select(site == ancestor, parent[site], ancestor)
+    if forest.periodic:
+        unchecked(forest.shift)[site] = shift
+
+
+@inline
+def _add_bonds(
+    network: Network,
+    forest: _Forest,
+    record: _Record,
+    realisation: int,
+    bonds: Counts,
+    done: int,
+    state: State,
+) -> State:
+    items, pending, count = unchecked(bonds), unchecked(forest.pending), 0
+    for i in range(len(bonds)):
+        pending[count] = i
+        count += (items[i] & _LOW) != (items[i] >> 32)
+    for k in range(count):
+        bond = max(0, items[pending[k]])
+        _fetch(forest, bond & _LOW)
+        _fetch(forest, bond >> 32)
+    for k in range(count):
+        bond, n = items[pending[k]], done + pending[k] + 1
+        a, b, gap = bond & _LOW, bond >> 32, 0
+        if bond < 0:
+            a, b, gap = network.bonds[~bond, 0], network.bonds[~bond, 1], network.shifts[~bond]
+        state = state[0], state[1], _take_histograms(forest, record, realisation, n, state[2])
+        (a, shift_a), (b, shift_b) = _find(forest, a, 1), _find(forest, b, 1)
+        state = _note(
+            forest, record, realisation, n, _join(forest, a, b, shift_a + gap - shift_b), state
+        )
     return state
 
 
 @inline
-def _look_ahead(
-    network: Network, rows: _Rows, dilute_sites: bool, forest: _Forest, n: int, last: int
-) -> None:
-    """Fetch what later additions need: the bonds of one, and the sites of a nearer one."""
-    far, near = forest.order[min(n + 2 * _AHEAD, last - 1)], forest.order[min(n + _AHEAD, last - 1)]
-    if dilute_sites:
-        prefetch(rows.first, far)
-        prefetch(rows.neighbour, rows.first[near])
-        prefetch(forest.parent, near)
-        return
-    prefetch(network.bonds, 2 * np.int64(far))
-    for end in range(2):
-        prefetch(forest.parent, network.bonds[near, end])
-        if len(network.shifts):
-            prefetch(forest.shift, network.bonds[near, end])
-            prefetch(network.shifts, far)
+def _add_sites(
+    network: Network,
+    rows: Rows,
+    forest: _Forest,
+    record: _Record,
+    realisation: int,
+    sites: Counts,
+    done: int,
+    state: State,
+) -> State:
+    first, neighbour, parent = (
+        unchecked(rows.first),
+        unchecked(rows.neighbour),
+        unchecked(forest.parent),
+    )
+    for site in sites:
+        prefetch(rows.first, site)
+        prefetch(network.sides, site)
+    for site in sites:
+        prefetch(rows.neighbour, first[site])
+        prefetch(rows.shift, first[site] * forest.periodic)
+    for site in sites:
+        for i in range(first[site], first[site + 1]):
+            _fetch(forest, neighbour[i])
+    for n, site in enumerate(sites, done + 1):
+        state = state[0], state[1], _take_histograms(forest, record, realisation, n, state[2])
+        parent[site] = -(4 + network.sides[site])
+        forest.histogram[0] += 1
+        state = _note(
+            forest, record, realisation, n, (1, 1, 1, int(network.sides[site] == _BOTH)), state
+        )
+        for i in range(first[site], first[site + 1]):
+            if parent[neighbour[i]] != _EMPTY:
+                (a, shift_a), (b, shift_b) = _find(forest, site, 1), _find(forest, neighbour[i], 2)
+                gap = shift_a + (rows.shift[i] if forest.periodic else 0) - shift_b
+                state = _note(forest, record, realisation, n, _join(forest, a, b, gap), state)
+    return state
 
 
 @inline
-def _begin(network: Network, dilute_sites: bool, forest: _Forest) -> tuple[int, int, int, int]:
-    sites, spanned = 0 if dilute_sites else len(network.sides), 0
+def _begin(
+    network: Network, dilute_sites: bool, forest: _Forest, record: _Record, realisation: int
+) -> State:
+    sites, spanned = 0 if dilute_sites else len(network.sides), False
     for site in range(len(network.sides)):
-        forest.parent[site] = _EMPTY if dilute_sites else -1
-        forest.sides[site] = network.sides[site]
-        spanned |= network.sides[site] == SOURCE | TARGET
-    forest.shift[: len(forest.shift) if len(network.shifts) else 0] = 0
+        forest.parent[site] = _EMPTY if dilute_sites else -(4 + network.sides[site])
+        spanned |= network.sides[site] == _BOTH
+    forest.shift[: len(forest.shift) * forest.periodic] = 0
     forest.histogram[:] = 0
     forest.histogram[0] = sites
-    return sites, min(sites, 1), sites, spanned * (not dilute_sites)
+    change = sites, min(sites, 1), sites, int(spanned and not dilute_sites)
+    return _note(forest, record, realisation, 0, change, (0, 0, 0))
+
+
+@inline
+def _add_pile(
+    network: Network,
+    rows: Rows,
+    forest: _Forest,
+    record: _Record,
+    realisation: int,
+    key: Word,
+    deck: Deck,
+    pile: tuple[int, int, int],
+    state: State,
+) -> State:
+    """`pile` is its start and end in the order, and how far additions are needed."""
+    start, end, stop = pile
+    dilute_sites = len(rows.first) > 1
+    if not dilute_sites:
+        _move_to_roots(forest, deck.order[start:end])
+    shuffle_pile(key, deck, start, end)
+    for done in range(start, stop, _BLOCK):
+        items = deck.order[done : min(done + _BLOCK, stop)]
+        if dilute_sites:
+            state = _add_sites(network, rows, forest, record, realisation, items, done, state)
+        else:
+            state = _add_bonds(network, forest, record, realisation, items, done, state)
+    return state
 
 
 @kernel
 def _sweep(
     network: Network,
-    rows: _Rows,
+    rows: Rows,
     dilute_sites: bool,
     keys: Bits,
     last: int,
+    deck: Deck,
     forest: _Forest,
     record: _Record,
 ) -> None:
-    every_axis = (1 << network.dim) - 1
-    for realisation in range(len(keys)):
-        shuffle_front(keys[realisation], forest.order, last, forest.words)
-        state = _begin(network, dilute_sites, forest)
-        stops, onsets = record.stops[realisation], record.onsets[realisation]
-        taken, known = 0, 0
-        for n in range(last + 1):
-            clusters, largest, squares, crossed = state
-            if n >= record.offset:
-                totals = unchecked(record.totals[n - record.offset])
-                totals[0] += clusters
-                totals[1] += largest
-                totals[2] += squares
-                totals[3] += squares - largest * largest
-            if crossed != known:
-                known = crossed
-                for kind, happened in enumerate((crossed & 1 != 0, True, crossed == every_axis)):
-                    onsets[kind] = min(onsets[kind], n if happened else _NEVER)
-            while taken < len(stops) and stops[taken] <= n:
-                for bin_ in range(len(forest.histogram)):
-                    record.sizes[taken, bin_] += forest.histogram[bin_]
-                taken += 1
-            if n == last:
+    # With `periodic` a constant, the compiler drops all work on shifts from that copy of the code.
+    # It also serves a torus, once every axis is wound around.
+    unshifted = _Forest(
+        forest.dim,
+        False,
+        forest.parent,
+        forest.shift,
+        forest.bin_of,
+        forest.histogram,
+        forest.pending,
+    )
+    for realisation, key in enumerate(keys):
+        state, start = _begin(network, dilute_sites, forest, record, realisation), 0
+        deal(key, deck)
+        for end in deck.ends:
+            pile, start = (start, end, min(end, last)), end
+            if pile[0] >= last:
                 break
-            _look_ahead(network, rows, dilute_sites, forest, n, last)
-            item = forest.order[n]
-            if dilute_sites:
-                state = _add_site(network, rows, forest, item, state)
-            else:
-                shift = network.shifts[item] if len(network.shifts) else 0
-                state = _add_bond(
-                    network, forest, network.bonds[item, 0], network.bonds[item, 1], shift, state
+            if forest.periodic and state[1] != (1 << forest.dim) - 1:
+                state = _add_pile(
+                    network, rows, forest, record, realisation, key, deck, pile, state
                 )
+            else:
+                state = _add_pile(
+                    network, rows, unshifted, record, realisation, key, deck, pile, state
+                )
+        _take_histograms(forest, record, realisation, _NEVER, state[2])

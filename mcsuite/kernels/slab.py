@@ -137,6 +137,21 @@ def _find_runs(slab: Slab, lists: Lists, first: int, words: int) -> int:
 
 
 @inline
+def _drop_triangles(stencil: Stencil, slab: Slab, lists: Lists, first: int, words: int) -> None:
+    """Drop a contact if one that leads a site further back joins the same two runs."""
+    starts = unchecked(slab.starts)
+    for step in range(1, len(stencil.steps) - 1):
+        if stencil.steps[step + 1] == stencil.steps[step] + 1:
+            contacts, further = unchecked(lists.contacts[step]), unchecked(lists.contacts[step + 1])
+            for i in range(words):
+                from_same_site = further[i] & ~word_at(
+                    starts, 64 * (first + i) - stencil.steps[step]
+                )
+                to_same_site = (further[i] & ~starts[first + i]) >> ONE
+                contacts[i] &= ~(from_same_site | to_same_site)
+
+
+@inline
 def _find_first_contacts(
     stencil: Stencil, slab: Slab, lists: Lists, first: int, words: int
 ) -> None:
@@ -250,6 +265,7 @@ def label_slab(stencil: Stencil, slab: Slab, lists: Lists, sites: int, labels: i
         words = min(CHUNK, stop - first)
         _find_links(stencil, slab, lists, first, words)
         runs = _find_runs(slab, lists, first, words)
+        _drop_triangles(stencil, slab, lists, first, words)
         _find_first_contacts(stencil, slab, lists, first, words)
         copies = _offer_labels(slab, lists, first, words, labels)
         for new in range(labels, labels + runs - copies):

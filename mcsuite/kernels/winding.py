@@ -19,9 +19,8 @@ def pack_shifts(crossings: NDArray[Any]) -> Counts:
     """Seam crossings of shape (bond, axis), as one shift a bond."""
     dim = crossings.shape[-1]
     shifts = np.zeros(len(crossings), np.int64)
-    for axis in reversed(range(dim)):
-        shifts <<= 64 // dim % 64
-        shifts += crossings[:, axis]
+    seams = np.flatnonzero(crossings.ravel()) // dim
+    shifts[seams] = crossings[seams].astype(np.int64) @ (1 << 64 // dim * np.arange(dim))
     return shifts
 
 

@@ -31,7 +31,7 @@ class Observable:
     """Something measured on each realisation: a number, or a number for each of `bins`.
 
     `given` names another observable, which is 1 for the realisations that this one is averaged
-    over and 0 for the others.
+    over and 0 for the others. One that is not `pooled` is kept for each batch, and not estimated.
     """
 
     name: str
@@ -40,6 +40,7 @@ class Observable:
     _: dataclasses.KW_ONLY
     bins: Bins | None = None
     given: str | None = None
+    pooled: bool = True
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,9 @@ class Model(ABC):
     """The field that drives the transition. It is always an axis of the store, as `L` is."""
     settings: ClassVar[tuple[str, ...]] = ()
     """Fields that do not change the realisations, such as what to measure. They are never axes."""
+
+    usual_realisations: ClassVar[int] = 1000
+    """The default of `realisations`."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

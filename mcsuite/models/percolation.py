@@ -15,7 +15,6 @@ from mcsuite.kernels.bits import Bits, Counts
 from mcsuite.kernels.hoshen_kopelman import cluster_statistics
 from mcsuite.kernels.newman_ziff import sweep_all_p
 from mcsuite.kernels.stack import Stack, dilute
-from mcsuite.kernels.union_find import graph_statistics
 from mcsuite.models import clusters, searches
 from mcsuite.models.model import Cost, Derived, Observable
 from mcsuite.models.on_lattice import OnLattice, check_fits_graph
@@ -58,15 +57,10 @@ class _Percolation(OnLattice):
         return self.method == "newman_ziff"
 
     def observables(self) -> Sequence[Observable]:
-        return (
-            *clusters.MOMENTS,
-            *clusters.crossing(self.periodic),
-            clusters.size_distribution(self.sites()),
-            *searches.observables(self.measure, self.periodic, self.sites()),
-        )
+        return searches.observables(self.measure, self.periodic, self.sites())
 
     def derived(self) -> Sequence[Derived]:
-        return (clusters.N_S, *searches.derived(self.measure))
+        return searches.derived(self.measure)
 
     def cost(self) -> Cost:
         sites, bonds = self.structure.about_sites(self.L), self.about_bonds()
@@ -141,12 +135,9 @@ class _Percolation(OnLattice):
 
     def _measure(self, substrate: Substrate, keys: Bits) -> Values:
         graph, stack = substrate.graph, self._dilute(substrate, keys)
-        if self.cell:
-            values = self._sweep_lattice(keys)
-        else:
-            rows, sizes, _ = graph_statistics(network_of(graph), stack, self._size_edges)
-            values = clusters.cluster_values(rows, graph.sites, self.structure.dim, self.periodic)
-            values["cluster_sizes"] = sizes
+        if not self.cell:
+            return searches.label_and_search(graph, stack, self.measure, graph.sites)
+        values = self._sweep_lattice(keys)
         return values | searches.search(
             graph, stack, self.measure, graph.sites, values.get("spanning")
         )

@@ -11,6 +11,8 @@ from mcsuite.geometry.graph import Graph, network_of
 from mcsuite.kernels import backbone, bridges
 from mcsuite.kernels.shape import find_shapes
 from mcsuite.kernels.stack import Stack
+from mcsuite.kernels.union_find import graph_statistics
+from mcsuite.models import clusters
 from mcsuite.models.clusters import integer_bins, size_bins
 from mcsuite.models.conductance import conductances
 from mcsuite.models.model import Bins, Cost, Derived, Observable
@@ -74,7 +76,12 @@ def cost(measure: Collection[str], bonds: float) -> Cost:
 
 
 def observables(measure: Collection[str], periodic: bool, most_sites: int) -> list[Observable]:
-    found = []
+    """The cluster statistics, and whatever else `measure` asks for."""
+    found = [
+        *clusters.MOMENTS,
+        *clusters.crossing(periodic),
+        clusters.size_distribution(most_sites),
+    ]
     if "shape" in measure:
         sizes = size_bins(most_sites)
         found += [
@@ -107,7 +114,21 @@ def derived(measure: Collection[str]) -> list[Derived]:
     by_size = Derived(
         "gyration_by_size", "gyration radius by size", "sqrt(squared_radii / shaped_clusters)"
     )
-    return [by_size] if "shape" in measure else []
+    return [clusters.N_S, *[by_size] * ("shape" in measure)]
+
+
+def label_and_search(
+    graph: Graph, stack: Stack, measure: Collection[str], most_sites: int
+) -> Values:
+    """`observables` on each realisation."""
+    network = network_of(graph)
+    rows, sizes, _ = graph_statistics(network, stack, np.array(size_bins(most_sites).edges))
+    values = clusters.cluster_values(rows, max(1, graph.sites), network.dim, graph.faces is None)
+    return (
+        values
+        | {"cluster_sizes": sizes}
+        | search(graph, stack, measure, most_sites, values.get("spanning"))
+    )
 
 
 def search(
@@ -117,7 +138,7 @@ def search(
     most_sites: int,
     spans: NDArray[Any] | None,
 ) -> Values:
-    """`observables` on each realisation. `spans` says which do, and is None on a torus."""
+    """Those beyond cluster statistics. `spans` says which realisations do; None on a torus."""
     network = network_of(graph)
     values: Values = {}
     if "shape" in measure:

@@ -1,7 +1,8 @@
-"""The unit of storage, and of error estimation."""
+"""What workers hand to the writer."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,3 +20,26 @@ class Batch:
     """Shape (point,) or (point, bin)."""
     samples: Mapping[str, NDArray[np.float64]]
     """Shape (point, realisation). Empty unless samples are kept."""
+    sweeps: int = 0
+    """Of each chain, if the realisations are chains."""
+    blocks: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    """Rows for the slot's time blocks, by the name of the array that they go to."""
+
+
+class Series(NamedTuple):
+    """Each scalar at successive sweeps of one chain of a batch."""
+
+    chain: int
+    first: int
+    values: Mapping[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """A batch of chains as far as it has got."""
+
+    index: tuple[int, ...]
+    realisations: range
+    state: bytes
+    series: Sequence[Series]
+    """What was measured since the last checkpoint. Empty unless samples are kept."""

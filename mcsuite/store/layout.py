@@ -19,7 +19,17 @@ FORMAT_VERSION = 1
 COUNTS, FIRSTS, CHECKSUMS = "realisations", "first_realisation", "checksum"
 REQUESTED, SITES = "requested", "sites"
 BATCH, REALISATION = "batch", "realisation"
-RESERVED = (COUNTS, FIRSTS, CHECKSUMS, REQUESTED, SITES, BATCH, REALISATION)
+SWEEPS, REQUESTED_SWEEPS, BLOCK_SWEEPS = "sweeps", "requested_sweeps", "block_sweeps"
+BLOCK, SWEEP = "block", "sweep"
+RESERVED = (
+    *(COUNTS, FIRSTS, CHECKSUMS, REQUESTED, SITES, BATCH, REALISATION),
+    *(SWEEPS, REQUESTED_SWEEPS, BLOCK_SWEEPS, BLOCK, SWEEP),
+)
+
+_BLOCKS = (32, 16, 8, 8, 4, 4, 4, 4, 2, 2, 2, 2, 2, 2, 2, 2)
+"""The first batches of chains are also cut in time, so that however few there are, their blocks
+are enough for an error, and however many, the blocks take the same room."""
+BLOCKED_SLOTS = len(_BLOCKS)
 
 Document = dict[str, Any]
 
@@ -29,6 +39,11 @@ _MEANINGS = {
     CHECKSUMS: "checksum of the batch over all variables",
     REQUESTED: "most realisations asked for",
     SITES: "number of sites N",
+}
+_CHAIN_MEANINGS = {
+    SWEEPS: "measured sweeps of each chain of the batch",
+    REQUESTED_SWEEPS: "most sweeps asked for",
+    BLOCK_SWEEPS: "sweeps in the time block, over all chains of its batch",
 }
 _FILLS = {"float64": "NaN", "int64": 0, "bool": False, "string": ""}
 _COMPRESSION: list[Document] = [
@@ -40,6 +55,15 @@ _BATCH_CHUNK, _BIN_CHUNK, _AXIS_CHUNK, _SAMPLE_CHUNK = 128, 128, 4096, 65536
 
 def samples_name(observable: str) -> str:
     return f"{observable}_samples"
+
+
+def blocks_name(observable: str) -> str:
+    return f"{observable}_blocks"
+
+
+def blocks_of(slot: int) -> range:
+    """The places along `block` of a batch's time blocks."""
+    return range(sum(_BLOCKS[:slot]), sum(_BLOCKS[: slot + 1]))
 
 
 def arrays_of(document: Document) -> dict[str, Document]:
@@ -60,6 +84,12 @@ class Layout:
     stream_version: int
     versions: Sequence[Mapping[str, str]]
     """The library versions of each installation that has written to the store."""
+    sweeps: int = 0
+    """The most sweeps asked of any chain, 0 unless realisations are chains."""
+
+    @property
+    def bookkeeping(self) -> dict[str, str]:
+        return _MEANINGS | (_CHAIN_MEANINGS if self.sweeps else {})
 
     @property
     def axes(self) -> dict[str, list[Any]]:
@@ -88,7 +118,8 @@ class Layout:
         arrays = dict(self._arrays())
         for name, array in (arrays_of(previous) if previous else {}).items():
             arrays[name]["chunk_grid"] = array["chunk_grid"]
-        auxiliary = [FIRSTS, CHECKSUMS, REQUESTED, SITES, *(f"{name}_width" for name in self.bins)]
+        auxiliary = [name for name in self.bookkeeping if name != COUNTS]
+        auxiliary += [f"{name}_width" for name in self.bins]
         return {
             "zarr_format": 3,
             "node_type": "group",
@@ -114,8 +145,8 @@ class Layout:
         observables, samples = {}, 0
         for name, array in arrays.items():
             own, about = array["dimension_names"][len(dims) :], array["attributes"]
-            if own == [REALISATION]:
-                samples = array["shape"][-1]
+            if own[:1] == [REALISATION]:
+                samples = array["shape"][len(dims)]
             elif own[:1] == [BATCH] and name not in RESERVED:
                 bins = None
                 if len(own) == 2:
@@ -126,9 +157,12 @@ class Layout:
                     about["definition"],
                     bins=bins,
                     given=about.get("given"),
+                    pooled=about.get("pooled") != 0,
                 )
+        config = json.loads(attrs["config"])
         return cls(
-            config=json.loads(attrs["config"]),
+            config=config,
+            sweeps=config["model"][SWEEPS] if SWEEPS in arrays else 0,
             dims=dims,
             batches=arrays[COUNTS]["shape"][-1],
             samples=samples,
@@ -145,29 +179,45 @@ class Layout:
             about = {"edges": list(self.bins[name].edges)} if name in self.bins else {}
             yield name, _array({dim: (len(values), _AXIS_CHUNK)}, kind, about)
 
-        batch = {BATCH: (self.batches, _BATCH_CHUNK)}
-        for name, meaning in _MEANINGS.items():
-            dims = self._grid(256) | ({} if name in (REQUESTED, SITES) else batch)
+        batch, block = {BATCH: (self.batches, _BATCH_CHUNK)}, {BLOCK: (sum(_BLOCKS), sum(_BLOCKS))}
+        own_dims: dict[str, dict[str, tuple[int, int]]] = {
+            REQUESTED: {},
+            SITES: {},
+            REQUESTED_SWEEPS: {},
+            BLOCK_SWEEPS: block,
+        }
+        for name, meaning in self.bookkeeping.items():
+            dims = self._grid(256) | own_dims.get(name, batch)
             yield (
                 name,
                 _array(dims, "float64" if name == SITES else "int64", {"long_name": meaning}),
             )
 
         for name, each in self.observables.items():
-            words = {"long_name": each.long_name, "definition": each.definition}
-            words |= {"given": each.given} if each.given else {}
-            if each.bins:
-                # A point has no clusters in the bins that larger lattices add: those hold 0.
-                bins = {each.bins.name: (len(each.bins.edges) - 1, _BIN_CHUNK)}
+            words: Document = {"long_name": each.long_name, "definition": each.definition}
+            words |= ({"given": each.given} if each.given else {}) | (
+                {} if each.pooled else {"pooled": 0}
+            )
+            units = {name: batch} | ({blocks_name(name): block} if self.sweeps else {})
+            for array, unit in units.items():
+                if each.bins:
+                    # A point has no clusters in the bins that larger lattices add: those hold 0.
+                    bins = len(each.bins.edges) - 1
+                    dims = self._grid(8) | unit | {each.bins.name: (bins, _BIN_CHUNK)}
+                    yield array, _array(dims, "float64", words) | {"fill_value": 0.0}
+                else:
+                    yield array, _array(self._grid(256) | unit, "float64", words)
+            if self.samples and not each.bins:
                 yield (
-                    name,
-                    _array(self._grid(8) | batch | bins, "float64", words) | {"fill_value": 0.0},
+                    samples_name(name),
+                    _array(self._grid(1) | self._sample_dims(), "float64", words),
                 )
-                continue
-            yield name, _array(self._grid(256) | batch, "float64", words)
-            if self.samples:
-                dims = self._grid(1) | {REALISATION: (self.samples, _SAMPLE_CHUNK)}
-                yield samples_name(name), _array(dims, "float64", words)
+
+    def _sample_dims(self) -> dict[str, tuple[int, int]]:
+        if not self.sweeps:
+            return {REALISATION: (self.samples, _SAMPLE_CHUNK)}
+        length = min(max(self.sweeps, 1024), _SAMPLE_CHUNK)
+        return {REALISATION: (self.samples, _SAMPLE_CHUNK // length), SWEEP: (self.sweeps, length)}
 
     def _grid(self, widest: int) -> dict[str, tuple[int, int]]:
         """Length and chunk length of each axis. A chunk spans points along the control axis."""

@@ -1,5 +1,6 @@
 """Reading a store whole, consistently and with every check, even while a run adds to it."""
 
+import contextlib
 import json
 import math
 import os
@@ -12,27 +13,25 @@ import psutil
 from numpy.typing import NDArray
 
 from mcsuite.errors import DamagedStoreError, InputError
-from mcsuite.store import lock
-from mcsuite.store.checksum import checksums
+from mcsuite.store import checks, lock
 from mcsuite.store.files import Region, bind, chunks_of
+from mcsuite.store.journal import read_journal
 from mcsuite.store.layout import (
-    BATCH,
     CHECKSUMS,
     COUNTS,
-    FIRSTS,
     FORMAT_VERSION,
     REALISATION,
     Document,
     Layout,
     arrays_of,
     codecs_for,
-    samples_name,
 )
 from mcsuite.units import memory
 
 if TYPE_CHECKING:
     import xarray as xr
 
+_REREADS = 3
 UNFINISHED = ".unfinished"
 """A file that marks a folder as a store still being made."""
 
@@ -151,7 +150,20 @@ def _check_arrays(document: Document, layout: Layout) -> None:
             raise ValueError(f"array {name!r}")
 
 
-def read(path: Path, *, samples: bool) -> Snapshot:
+def read(path: Path, *, samples: bool, writing: bool = False) -> Snapshot:
+    """`writing` says that the caller holds the lock, so that nothing can change meanwhile."""
+    snapshot = _read_once(path, samples)
+    for _ in range(0 if writing or not snapshot.layout.sweeps else _REREADS):
+        if not snapshot.damaged_batches.any():
+            break
+        snapshot = _read_once(path, samples)  # A run may have been continuing those chains.
+    else:
+        if not writing and snapshot.layout.sweeps and lock.holder(path):
+            snapshot.damaged_batches[:] = False  # They are left out of this reading.
+    return snapshot
+
+
+def _read_once(path: Path, samples: bool) -> Snapshot:
     snapshot = Snapshot(path, *read_layout(path))
     arrays = {
         name: array
@@ -167,6 +179,9 @@ def read(path: Path, *, samples: bool) -> Snapshot:
     # Counts are written last and read first, so all that they count is there to be read.
     for name in sorted(arrays, key=lambda name: name != COUNTS):
         _read_array(snapshot, name, arrays[name])
+    for name, update in read_journal(path).items():
+        with contextlib.suppress(KeyError, IndexError, ValueError):  # The store has grown since.
+            snapshot.values[name][tuple(update.places)] = update.rows
     _check_coordinates(snapshot, arrays)
     _check_batches(snapshot, arrays)
     return snapshot
@@ -194,45 +209,12 @@ def _check_coordinates(snapshot: Snapshot, arrays: dict[str, Document]) -> None:
 
 def _check_batches(snapshot: Snapshot, arrays: dict[str, Document]) -> None:
     """Find the damaged batches, and blank them along with all that is not committed."""
-    values = snapshot.values
-    counts = values[COUNTS]
-    summed = [COUNTS, FIRSTS, *snapshot.layout.observables]
-    damaged = np.zeros(counts.shape, np.bool_)
-    for batch in range(0, counts.shape[-1], 16):  # In parts, to keep the temporaries small.
-        part = (*(slice(None) for _ in snapshot.layout.dims), slice(batch, batch + 16))
-        sums = checksums({name: values[name][part] for name in summed})
-        damaged[part] = (sums != values[CHECKSUMS][part]) & (counts[part] > 0)
+    layout, values = snapshot.layout, snapshot.values
+    damaged = checks.failed_checksums(layout, values) | checks.failed_blocks(layout, values)
     for file, region in snapshot.damaged_chunks.items():
         if file.startswith(f"{COUNTS}/"):
             damaged[region] = values[CHECKSUMS][region] != 0
-    counts[damaged] = 0
-    snapshot.damaged_batches = damaged | _check_samples(snapshot)
-    counts[snapshot.damaged_batches] = 0
-    for name, array in arrays.items():
-        if BATCH in array["dimension_names"]:
-            values[name][counts == 0] = float(array["fill_value"])
-
-
-def _check_samples(snapshot: Snapshot) -> NDArray[np.bool_]:
-    """Return the batches that lack some of their samples, and blank samples of no sound batch."""
-    values, observables = snapshot.values, snapshot.layout.observables
-    counts, firsts = values[COUNTS], values[FIRSTS]
-    lacking = np.zeros(counts.shape, np.bool_)
-    if not (names := [name for name in observables if samples_name(name) in values]):
-        return lacking
-    kept = np.zeros((*counts.shape[:-1], snapshot.layout.samples), np.bool_)
-    for batch in zip(*np.nonzero(counts), strict=True):
-        own = (*batch[:-1], slice(firsts[batch], firsts[batch] + counts[batch]))
-        for name in names:
-            given = observables[name].given
-            expected = (
-                round(counts[batch] * np.nan_to_num(values[given][batch]))
-                if given
-                else counts[batch]
-            )
-            found = np.count_nonzero(~np.isnan(values[samples_name(name)][own]))
-            lacking[batch] |= found < expected and not np.isnan(values[name][batch])
-        kept[own] = not lacking[batch]
-    for name in names:
-        values[samples_name(name)][~kept] = np.nan
-    return lacking
+    values[COUNTS][damaged] = 0
+    snapshot.damaged_batches = damaged | checks.failed_samples(layout, values)
+    values[COUNTS][snapshot.damaged_batches] = 0
+    checks.blank_unfilled(layout, arrays, values)

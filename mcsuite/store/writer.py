@@ -4,61 +4,28 @@ Whenever it is killed, the store is valid and has lost nothing that was committe
 
 - a new store is built under another name and renamed, or in an empty folder marked as unfinished;
 - arrays only grow, and their new chunks are written before the root metadata announces them;
-- a batch's data reach the disk before its count does, and a counted batch is never changed.
+- a batch's data reach the disk before its count does, and a counted batch changes only
+  through the journal.
 """
 
 import contextlib
 import json
 import os
 import shutil
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
-from numpy.typing import NDArray
-
 from mcsuite.errors import InputError, RunError
 from mcsuite.store import lock
-from mcsuite.store.batch import Batch
-from mcsuite.store.checksum import checksums
-from mcsuite.store.files import bind, chunks_of, region_of, replace_file, sync_folder
-from mcsuite.store.layout import (
-    CHECKSUMS,
-    COUNTS,
-    FIRSTS,
-    REQUESTED,
-    SITES,
-    Document,
-    Layout,
-    arrays_of,
-    samples_name,
-)
-from mcsuite.store.reader import UNFINISHED, Snapshot, is_vacant, read, read_layout
-
-
-@dataclass
-class Ledger:
-    """A store's layout, and which realisations it holds: all that planning needs."""
-
-    layout: Layout
-    counts: NDArray[np.int64]
-    firsts: NDArray[np.int64]
-    requested: NDArray[np.int64]
-    sites: NDArray[np.float64]
-
-    @classmethod
-    def of(cls, snapshot: Snapshot) -> "Ledger":
-        names = (COUNTS, FIRSTS, REQUESTED, SITES)
-        return cls(snapshot.layout, *(snapshot.values[name] for name in names))
-
-    def describes_points_as(self, other: "Ledger | None") -> bool:
-        return (
-            other is not None
-            and np.array_equal(self.requested, other.requested)
-            and np.array_equal(self.sites, other.sites, equal_nan=True)
-        )
+from mcsuite.store.batch import Batch, Checkpoint
+from mcsuite.store.checkpoints import checkpoint_path, read_checkpoint
+from mcsuite.store.files import bind, chunks_of, replace_file, sync_folder
+from mcsuite.store.journal import Update, journal_path, read_journal, write_journal
+from mcsuite.store.layout import COUNTS, SWEEPS, Document, arrays_of
+from mcsuite.store.ledger import Ledger
+from mcsuite.store.reader import UNFINISHED, is_vacant, read, read_layout
+from mcsuite.store.updates import apply, batch_updates, places_of, sample_updates
 
 
 class Writer:
@@ -69,7 +36,8 @@ class Writer:
         self.ledger: Ledger | None = None
         self._document: Document | None = None
         self._arrays: dict[str, Any] = {}
-        self._waiting: list[Batch] = []
+        self._batches: dict[tuple[bytes, int], Batch] = {}
+        self._checkpoints: list[Checkpoint] = []
         self._home = self._root = path.resolve()
         self._new_folders = [folder for folder in self._home.parents if not os.path.lexists(folder)]
         if not is_vacant(path):
@@ -112,7 +80,7 @@ class Writer:
         before = {file for array in self._arrays.values() for file, _ in chunks_of(array)}
         if document != self._document or not ledger.describes_points_as(self.ledger):
             self._bind(document)
-            whole = ledger.layout.coordinates() | {REQUESTED: ledger.requested, SITES: ledger.sites}
+            whole = ledger.layout.coordinates() | ledger.per_point
             for name, array in self._arrays.items():
                 for file, region in chunks_of(array):
                     between_chunks()
@@ -131,65 +99,51 @@ class Writer:
 
     @property
     def waiting(self) -> int:
-        return len(self._waiting)
+        return len(self._batches) + len(self._checkpoints)
 
-    def add(self, batch: Batch) -> None:
-        """Hold a batch for the next commit."""
-        self._waiting.append(batch)
+    def add(self, result: Batch | Checkpoint) -> None:
+        """Hold a result for the next commit."""
+        if isinstance(result, Batch):
+            self._batches[result.points.tobytes(), result.slot] = result
+        else:
+            self._checkpoints.append(result)
+
+    def saved_state(self, index: tuple[int, ...], realisations: range) -> bytes | None:
+        return read_checkpoint(checkpoint_path(self._root, index, realisations))
 
     def commit(self) -> None:
-        """Put the batches held on disk. One whose place is already filled is dropped."""
+        """Put what is held on disk. A batch that adds nothing to its place is dropped."""
         assert self.ledger is not None
-        batches = [b for b in self._waiting if not self.ledger.counts[_places(b)].any()]
-        batches = list({(b.points.tobytes(), b.slot): b for b in batches}.values())
-        if batches:
+        batches = [batch for batch in self._batches.values() if self._is_news(batch)]
+        self._apply(sample_updates(batches, self._checkpoints))
+        states = {(each.index, each.realisations): each.state for each in self._checkpoints}
+        for place, state in states.items():
             self._check_place()
-            places = tuple(map(np.concatenate, zip(*map(_places, batches), strict=True)))
-            columns = self._columns(batches)
-            columns[CHECKSUMS] = checksums(columns)
-            self._write_samples(batches)
-            for name in sorted(columns, key=lambda name: name == COUNTS):
+            replace_file(checkpoint_path(self._root, *place), state)
+        self._checkpoints.clear()
+        if batches:
+            updates = batch_updates(batches, self.ledger.layout, self._arrays)
+            if self.ledger[COUNTS][tuple(updates[COUNTS].places)].any():
                 self._check_place()
-                _scatter(self._arrays[name], places, columns[name])
-            self.ledger.counts[places], self.ledger.firsts[places] = (
-                columns[COUNTS],
-                columns[FIRSTS],
-            )
-        self._waiting.clear()
+                write_journal(self._root, updates)
+            self._apply(updates)
+            journal_path(self._root).unlink(missing_ok=True)
+            for name in updates.keys() & self.ledger.arrays.keys():
+                self.ledger[name][tuple(updates[name].places)] = updates[name].rows
+        self._batches.clear()
 
-    def _columns(self, batches: list[Batch]) -> dict[str, NDArray[Any]]:
-        """Each variable's values, with a row for each point of each batch."""
+    def _is_news(self, batch: Batch) -> bool:
         assert self.ledger is not None
-        points = [len(batch.points) for batch in batches]
-        columns = {
-            COUNTS: np.repeat([len(batch.realisations) for batch in batches], points),
-            FIRSTS: np.repeat([batch.realisations.start for batch in batches], points),
-        }
-        ends = np.cumsum(points)
-        for name, observable in self.ledger.layout.observables.items():
-            array = self._arrays[name]
-            bins = array.shape[-1:] if observable.bins else ()
-            column = columns[name] = np.full((ends[-1], *bins), array.fill_value)
-            for batch, end in zip(batches, ends, strict=True):
-                if (means := batch.means.get(name)) is not None:
-                    column[(slice(end - len(means), end), *map(slice, means.shape[1:]))] = means
-        return columns
+        places = tuple(places_of(batch))
+        return (
+            not self.ledger[COUNTS][places].any()
+            or batch.sweeps > self.ledger[SWEEPS][places].max()
+        )
 
-    def _write_samples(self, batches: list[Batch]) -> None:
-        for name in {name for batch in batches for name in batch.samples}:
-            having = [batch for batch in batches if name in batch.samples]
-            places = [
-                (
-                    *np.repeat(b.points, len(b.realisations), axis=0).T,
-                    np.tile(b.realisations, len(b.points)),
-                )
-                for b in having
-            ]
-            _scatter(
-                self._arrays[samples_name(name)],
-                tuple(map(np.concatenate, zip(*places, strict=True))),
-                np.concatenate([batch.samples[name].ravel() for batch in having]),
-            )
+    def _apply(self, updates: dict[str, Update]) -> None:
+        for name, update in updates.items():
+            self._check_place()
+            apply(self._arrays[name], update)
 
     def _check_place(self) -> None:
         if not self._lock.is_in_place():
@@ -203,11 +157,13 @@ class Writer:
         }
 
     def _load(self) -> None:
-        snapshot = read(self.path, samples=True)
+        snapshot = read(self.path, samples=True, writing=True)
         snapshot.refuse_damage()
         (self._root / UNFINISHED).unlink(missing_ok=True)
         self._bind(snapshot.document)
         self.ledger = Ledger.of(snapshot)
+        self._apply(read_journal(self._root))
+        journal_path(self._root).unlink(missing_ok=True)
 
     def _clear_draft(self) -> None:
         """Remove what there is of an unfinished store, but for its marks."""
@@ -229,23 +185,6 @@ class Writer:
         self._root = self._lock.folder = self._home
         sync_folder(self._home.parent)
         self._bind(document)
-
-
-def _places(batch: Batch) -> tuple[NDArray[np.int64], ...]:
-    return (*batch.points.T, np.full(len(batch.points), batch.slot))
-
-
-def _scatter(array: Any, places: Iterable[NDArray[np.int64]], rows: NDArray[Any]) -> None:
-    """`array[places] = rows`, reading and writing each chunk once."""
-    chunk, within = zip(*map(np.divmod, places, array.chunks), strict=True)
-    grid = array.cdata_shape[: len(chunk)]
-    numbers = np.ravel_multi_index(chunk, grid)
-    order = np.argsort(numbers, kind="stable")
-    for members in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
-        region = region_of(array, tuple(int(axis[members[0]]) for axis in chunk))
-        block = array[region]
-        block[tuple(axis[members] for axis in within)] = rows[members]
-        array[region] = block
 
 
 def _json(document: Document) -> bytes:

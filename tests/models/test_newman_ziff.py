@@ -29,7 +29,7 @@ def test_a_sweep_equals_labelling_afresh_after_every_addition(kind, boundary, la
         graph = point.structure.substrate(L, point.periodic, False, key).graph
         sites, bonds = parts_of(graph, dim)
         faces = None if point.periodic else [set(face.tolist()) for face in graph.faces]
-        order, history = philox.permutation(key, 0, len(sites if kind is Site else bonds)), []
+        order, history = philox.permutation(key, len(sites if kind is Site else bonds)), []
         for n in range(len(order) + 1):
             present = set(order[:n]) if kind is Site else set(sites)
             kept = (
@@ -42,7 +42,7 @@ def test_a_sweep_equals_labelling_afresh_after_every_addition(kind, boundary, la
                 cluster_observables(found, graph.sites, dim, faces, size_bins(graph.sites).edges)
             )
         weights = np.array([binom.pmf(range(len(history)), len(order), p) for p in ps])
-        stops = (weights.cumsum(axis=1) > (philox.words(key, 1, 1)[0] >> 11) / 2**53).argmax(axis=1)
+        stops = (weights.cumsum(axis=1) > (philox.words(key, 2, 1)[0] >> 11) / 2**53).argmax(axis=1)
         for name in history[0]:
             column = np.array([step[name] for step in history], float)
             value = column[stops] if name == "cluster_sizes" else weights @ column
@@ -53,10 +53,32 @@ def test_a_sweep_equals_labelling_afresh_after_every_addition(kind, boundary, la
         assert values[name] == pytest.approx(value, rel=1e-12, abs=1e-13), name
 
 
+@pytest.mark.parametrize("kind", [Bond, Site])
+@pytest.mark.parametrize("boundary", ["open", "periodic"])
+def test_a_sweep_of_several_piles_has_the_oracles_clusters(kind, boundary):
+    point, ps = kind(L=140, p=0.5, boundary=boundary, **NZ), [0.3, 0.5, 0.6, 0.9]
+    graph = point.structure.substrate(140, point.periodic, False, 0).graph
+    sites, bonds = parts_of(graph, 2)
+    order = philox.permutation(7, len(sites if kind is Site else bonds))
+    found = point.sample_along(ps, Streams(7, range(1)))["cluster_sizes"]
+    for p, sizes in zip(ps, found, strict=True):
+        chosen = set(
+            order[: int(binom.ppf((philox.words(7, 2, 1)[0] >> 11) / 2**53, len(order), p))]
+        )
+        kept = (
+            [b for b in bonds if {*b[:2]} <= chosen] if kind is Site else [bonds[i] for i in chosen]
+        )
+        clusters = find_clusters(chosen if kind is Site else sites, kept, 2)
+        expected = cluster_observables(clusters, 140**2, 2, None, size_bins(140**2).edges)
+        assert sizes.tolist() == expected["cluster_sizes"].tolist()
+
+
 @pytest.mark.parametrize("trials", [1, 50, 10**6])
 def test_binomial_weights_have_the_right_moments(trials):
     ps, n = np.array([0, 1e-7, 0.3, 0.999, 1]), np.arange(trials + 1.0)
-    mean, square = binomial.convolve(trials, ps, np.column_stack([n, n * n]), 0).T
+    mean, square = binomial.convolve_changes(
+        trials, ps, np.diff([n, n * n], prepend=0).T.copy(), 0
+    ).T
     assert mean == pytest.approx(trials * ps, rel=1e-12, abs=1e-13)
     assert square == pytest.approx(trials * ps * (1 - ps + trials * ps), rel=1e-12, abs=1e-11)
 

@@ -59,9 +59,14 @@ def words(key, channel, count):
     return out[:count]
 
 
-def permutation(key, channel, count):
-    order = list(range(count))
-    for i, word in enumerate(words(key, channel, count)):
-        j = i + (word * (count - i) >> 64)
+def permutation(key, count):
+    piles = min(64, 1 << (count // 256).bit_length())  # For up to four million items.
+    numbers = np.array(words(key, 0, count // 4 + 1), "<u8").view("<u2")[:count] % piles
+    order, ends = (
+        np.argsort(numbers, kind="stable").tolist(),
+        np.bincount(numbers).cumsum().tolist(),
+    )
+    for i, word in enumerate(words(key, 1, count)):
+        j = i + (word * (ends[numbers[order[i]]] - i) >> 64)
         order[i], order[j] = order[j], order[i]
     return order

@@ -5,8 +5,11 @@ import os
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import xarray as xr
+
+from mcsuite.analysis.estimates import warn_of_chains
 from mcsuite.ensemble import schema
 from mcsuite.ensemble.config import compose
 from mcsuite.ensemble.ensemble import MAX_REALISATIONS, Ensemble
@@ -17,9 +20,6 @@ from mcsuite.geometry.graph import Graph
 from mcsuite.models.model import Model, parameters_of, physics_of
 from mcsuite.models.streams import Streams, point_key
 from mcsuite.store.reader import open_store
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def run(
@@ -33,7 +33,7 @@ def run(
     client: Any = None,
     progress: bool = True,
     **parameters: Any,
-) -> "xr.Dataset":
+) -> xr.Dataset:
     """Run an ensemble, or continue one, and return its store's Dataset.
 
     `model` is a model's name, an experiment's name, a YAML file, or a `Model` class or instance.
@@ -59,7 +59,9 @@ def run(
         if config["store"] is None:
             study = dataclasses.replace(study, store=Path(scratch, "store.zarr"), temporary=True)
         study.run(progress)
-        return open_store(study.store)
+        ds = open_store(study.store)
+    warn_of_chains(ds)
+    return ds
 
 
 def replay(

@@ -1,0 +1,4 @@
+# The Ising ferromagnet, by Swendsen-Wang or Wolff.
+_target_: mcsuite.models.spins.Ising
+L: 32
+T: critical

@@ -1,0 +1,4 @@
+# The Potts ferromagnet with q states, by Swendsen-Wang or Wolff.
+_target_: mcsuite.models.spins.Potts
+L: 32
+T: critical

@@ -1,0 +1,62 @@
+"""A uniformly random order of many items, with no scattered access to memory.
+
+The items are dealt at random into piles small enough for the cache, and each pile is then shuffled
+by Fisher and Yates.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsuite.kernels.bits import Bits, Counts, Word
+from mcsuite.kernels.jit import inline
+from mcsuite.kernels.machine import multiply_high, prefetch, unchecked
+from mcsuite.kernels.random import draw_words
+
+PILE_CHANNEL, ORDER_CHANNEL = 0, 1
+_WORDS = 256
+
+
+class Deck(NamedTuple):
+    items: Counts
+    order: Counts  # the items, dealt
+    ends: Counts  # where each pile ends in the order
+    words: Bits
+
+
+def new_deck(items: Counts) -> Deck:
+    """There are 64 piles, unless that would make them very small or larger than 65,536."""
+    piles = max(min(64, 1 << (len(items) >> 8).bit_length()), 1 << (len(items) >> 16).bit_length())
+    return Deck(items, np.empty_like(items), np.zeros(piles, np.int64), np.zeros(_WORDS + 16, Word))
+
+
+@inline
+def deal(key: Word, deck: Deck) -> None:
+    """Item i goes to the pile given by the low bits of the i-th 16-bit number of a channel."""
+    items, order, ends = unchecked(deck.items), unchecked(deck.order), unchecked(deck.ends)
+    numbers, last_pile = unchecked(deck.words.view(np.uint16)), len(deck.ends) - 1
+    deck.ends[:] = 0
+    for first in range(0, len(deck.items) if last_pile else 0, 4 * _WORDS):
+        draw_words(key, PILE_CHANNEL, first // 4, _WORDS, deck.words)
+        for i in range(min(4 * _WORDS, len(deck.items) - first)):
+            ends[numbers[i] & last_pile] += 1
+    start = 0
+    for pile in range(last_pile + 1):
+        start, ends[pile] = start + ends[pile], start
+    for first in range(0, len(deck.items), 4 * _WORDS):
+        draw_words(key, PILE_CHANNEL, first // 4, _WORDS if last_pile else 0, deck.words)
+        for i in range(min(4 * _WORDS, len(deck.items) - first)):
+            place = ends[numbers[i] & last_pile]
+            order[place], ends[numbers[i] & last_pile] = items[first + i], place + 1
+            prefetch(deck.order, place + 8)
+
+
+@inline
+def shuffle_pile(key: Word, deck: Deck, start: int, end: int) -> None:
+    """Place n of the order draws on word n of a channel."""
+    order, words = unchecked(deck.order), unchecked(deck.words)
+    for first in range(start & -16, end, _WORDS):
+        draw_words(key, ORDER_CHANNEL, first, min(_WORDS, end - first), deck.words)
+        for n in range(max(first, start), min(first + _WORDS, end)):
+            other = n + np.int64(multiply_high(words[n - first], Word(end - n)))
+            order[n], order[other] = order[other], order[n]

@@ -1,0 +1,187 @@
+"""Swendsen-Wang sweeps on bit-packed spins: the whole lattice is one slab of the labelling kernel.
+
+A spin's state is spread over bit planes, of which Ising needs one. The k-th cluster, in the order
+of their first sites, takes its new state from word k of the sweep's `COLOURS` channel.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsuite.kernels.bits import ONE, ZERO, Bits, Counts, Reals, Word, bit_at, clear_from, word_at
+from mcsuite.kernels.jit import inline, kernel
+from mcsuite.kernels.machine import multiply_high, popcount, select, unchecked
+from mcsuite.kernels.random import draw_trials
+from mcsuite.kernels.rim import OTHER, SITE, STEP, Box
+from mcsuite.kernels.slab import (
+    Lists,
+    Slab,
+    Stencil,
+    gather_at_roots,
+    label_slab,
+    new_lists,
+    new_slab,
+    runs_before,
+)
+from mcsuite.kernels.spins import (
+    COLOURS,
+    COLUMNS,
+    FOURTHS,
+    ORDER,
+    SATISFIED,
+    SQUARES,
+    Chain,
+    Dice,
+    channel_at,
+    new_dice,
+    order_of,
+    word_number,
+)
+from mcsuite.kernels.union_find import join
+
+
+class Lattice(NamedTuple):
+    stencil: Stencil
+    seams: Counts  # every bond across a seam
+    planes: Bits  # (plane, word), placed as the slab's sites are
+    drawn: Bits
+    slab: Slab
+    lists: Lists
+    dice: Dice
+
+
+def new_lattice(stencil: Stencil, box: Box, q: int) -> Lattice:
+    slab = new_slab(stencil)
+    slab = slab._replace(size=np.zeros(len(slab.size), np.int32))
+    slab.occupied[(stencil.origin + box.sites) // 64] &= Word((1 << box.sites % 64) - 1)
+    within = box.side_seams[box.side_seams[:, OTHER] >= stencil.origin]
+    return Lattice(
+        stencil,
+        np.concatenate([within, box.end_seams]),
+        np.zeros(((q - 1).bit_length(), len(slab.occupied)), Word),
+        np.zeros(len(slab.occupied), Word),
+        slab,
+        new_lists(stencil),
+        new_dice(q),
+    )
+
+
+def sweep_lattice(
+    lattice: Lattice, chain: Chain, spins: Bits, count: int, record: bool
+) -> tuple[Reals, Bits]:
+    """Advance `spins`, of shape (plane, word). Return each sweep's row and, if asked, its spins."""
+    rows, history = np.zeros((count, COLUMNS)), np.empty((count * record, *spins.shape), Word)
+    own = lattice.planes[:, lattice.stencil.origin // 64 :][:, : spins.shape[1]]
+    own[:] = spins
+    _sweep(lattice, chain, rows, history)
+    spins[:] = own
+    return rows, history
+
+
+@inline
+def _compare_neighbours(lattice: Lattice) -> int:
+    """Set the bit of each bond whose spins are equal, and count them."""
+    stencil, slab, planes = lattice.stencil, lattice.slab, lattice.planes
+    first, stop, satisfied = stencil.origin >> 6, (stencil.origin + stencil.sites + 63) >> 6, 0
+    for step in range(len(stencil.steps)):
+        bonds, mask, back = (
+            unchecked(slab.bonds[step]),
+            unchecked(stencil.masks[step]),
+            stencil.steps[step],
+        )
+        for word in range(first, stop):
+            bonds[word] = mask[word] & word_at(unchecked(slab.occupied), 64 * word - back)
+        for plane in range(len(planes)):
+            spins = unchecked(planes[plane])
+            for word in range(first, stop):
+                bonds[word] &= ~(spins[word] ^ word_at(spins, 64 * word - back))
+        for word in range(first, stop):
+            satisfied += popcount(bonds[word])
+    for seam in range(len(lattice.seams)):
+        site, equal = lattice.seams[seam, SITE], ONE
+        for plane in range(len(planes)):
+            equal &= ~(
+                bit_at(planes[plane], site) ^ bit_at(planes[plane], lattice.seams[seam, OTHER])
+            )
+        slab.bonds[lattice.seams[seam, STEP], site >> 6] |= equal << Word(site & 63)
+        satisfied += popcount(equal)
+    return satisfied
+
+
+@inline
+def _draw_clusters(lattice: Lattice, chain: Chain, time: int) -> int:
+    """Keep each satisfied bond with probability p, and label. Return the labels in use."""
+    stencil, slab, drawn = lattice.stencil, lattice.slab, unchecked(lattice.drawn)
+    for step in range(len(stencil.steps)):
+        draw_trials(chain.key, channel_at(time, step), chain.p, 0, stencil.sites, lattice.drawn)
+        bonds = unchecked(slab.bonds[step][stencil.origin >> 6 :])
+        for word in range((stencil.sites + 63) >> 6):
+            bonds[word] &= drawn[word]
+    labels = label_slab(stencil, slab, lattice.lists, stencil.sites, 0)
+    for seam in range(len(lattice.seams)):
+        site, other = lattice.seams[seam, SITE], lattice.seams[seam, OTHER]
+        if bit_at(slab.bonds[lattice.seams[seam, STEP]], site):
+            a = slab.label[runs_before(slab.starts, slab.before, site + 1)]
+            b = slab.label[runs_before(slab.starts, slab.before, other + 1)]
+            join(unchecked(slab.parent), a, b)
+    gather_at_roots(slab, labels)
+    return labels
+
+
+@inline
+def _choose_states(lattice: Lattice, chain: Chain, time: int, labels: int, row: Reals) -> None:
+    """Replace each label's parent by its cluster's new state, and clear its size."""
+    parent, size = unchecked(lattice.slab.parent), unchecked(lattice.slab.size)
+    clusters = 0
+    for label in range(labels):  # Number the clusters, and bring their sizes to the front.
+        is_root = parent[label] == label
+        parent[label] = select(is_root, clusters, parent[parent[label]])
+        size[clusters] = size[label]
+        clusters += is_root
+    population, squares, fourths = lattice.dice.population, 0.0, 0.0
+    population[:] = 0
+    for cluster in range(clusters):
+        word = word_number(chain.key, channel_at(time, COLOURS), cluster, lattice.dice.words)
+        sites, state = size[cluster], multiply_high(word, Word(chain.q))
+        population[state] += sites
+        square = float(sites) * sites
+        squares, fourths, size[cluster] = squares + square, fourths + square * square, state
+    for label in range(labels):
+        parent[label] = size[parent[label]]
+    for label in range(labels):
+        size[label] = 0
+    row[ORDER], row[SQUARES], row[FOURTHS] = order_of(population), squares, fourths
+
+
+@inline
+def _paint(lattice: Lattice, plane: int) -> None:
+    """Mark the starts of runs at which the plane's bit changes, and add the changes up."""
+    stencil, slab = lattice.stencil, lattice.slab
+    state, label, starts = unchecked(slab.parent), unchecked(slab.label), unchecked(slab.starts)
+    spins, run, current = unchecked(lattice.planes[plane]), 0, ZERO
+    for word in range(stencil.origin >> 6, (stencil.origin + stencil.sites + 63) >> 6):
+        left, changes = starts[word], current & ONE
+        while left:
+            run += 1
+            new, rest = ZERO - (Word(state[label[run]] >> plane) & ONE), left & (left - ONE)
+            changes ^= (left ^ rest) & (new ^ current)
+            left, current = rest, new
+        for distance in (1, 2, 4, 8, 16, 32):
+            changes ^= changes << Word(distance)
+        spins[word] = changes
+    clear_from(spins, stencil.origin + stencil.sites)
+
+
+@kernel
+def _sweep(lattice: Lattice, chain: Chain, rows: Reals, history: Bits) -> None:
+    _compare_neighbours(lattice)
+    for sweep in range(len(rows)):
+        labels = _draw_clusters(lattice, chain, chain.time + sweep)
+        _choose_states(lattice, chain, chain.time + sweep, labels, rows[sweep])
+        for plane in range(len(lattice.planes)):
+            _paint(lattice, plane)
+            for word in range(history.shape[2] if len(history) else 0):
+                history[sweep, plane, word] = lattice.planes[
+                    plane, (lattice.stencil.origin >> 6) + word
+                ]
+        rows[sweep, SATISFIED] = _compare_neighbours(lattice)

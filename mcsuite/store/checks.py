@@ -1,0 +1,88 @@
+"""What a reader checks beyond each chunk's CRC, and the blanking of all that is not committed."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcsuite.store.checksum import checksums
+from mcsuite.store.layout import (
+    BATCH,
+    BLOCK,
+    BLOCK_SWEEPS,
+    BLOCKED_SLOTS,
+    CHECKSUMS,
+    COUNTS,
+    FIRSTS,
+    SWEEPS,
+    Document,
+    Layout,
+    blocks_name,
+    blocks_of,
+    samples_name,
+)
+
+Values = dict[str, NDArray[Any]]
+
+
+def failed_checksums(layout: Layout, values: Values) -> NDArray[np.bool_]:
+    counts = values[COUNTS]
+    summed = [COUNTS, FIRSTS, *layout.observables, *[SWEEPS] * bool(layout.sweeps)]
+    failed = np.zeros(counts.shape, np.bool_)
+    for batch in range(0, counts.shape[-1], 16):  # In parts, to keep the temporaries small.
+        part = (*(slice(None) for _ in layout.dims), slice(batch, batch + 16))
+        sums = checksums({name: values[name][part] for name in summed})
+        failed[part] = (sums != values[CHECKSUMS][part]) & (counts[part] > 0)
+    return failed
+
+
+def failed_blocks(layout: Layout, values: Values) -> NDArray[np.bool_]:
+    """The batches whose time blocks do not add up to them."""
+    failed = np.zeros(values[COUNTS].shape, np.bool_)
+    for slot in range(min(BLOCKED_SLOTS, layout.batches) if layout.sweeps else 0):
+        at: Any = (*(slice(None) for _ in layout.dims), slot)
+        rows = list(blocks_of(slot))
+        weights = values[BLOCK_SWEEPS][..., rows]
+        total = values[COUNTS][at] * values[SWEEPS][at]
+        failed[at] = weights.sum(axis=-1) != total
+        for name, each in layout.observables.items():
+            if not each.given:
+                blocks = np.take(values[blocks_name(name)], rows, axis=len(layout.dims))
+                blocks = np.nan_to_num(blocks.sum(axis=-1) if each.bins else blocks)
+                whole = np.nan_to_num(
+                    values[name][at].sum(axis=-1) if each.bins else values[name][at]
+                )
+                gap = abs((blocks * weights).sum(axis=-1) - whole * total)
+                failed[at] |= gap > 1e-9 * (abs(blocks) * weights).sum(axis=-1)
+    return failed & (values[COUNTS] > 0)
+
+
+def failed_samples(layout: Layout, values: Values) -> NDArray[np.bool_]:
+    """The batches that lack some of their samples. Samples of no sound batch are blanked."""
+    counts, firsts = values[COUNTS], values[FIRSTS]
+    failed = np.zeros(counts.shape, np.bool_)
+    if not (names := [name for name in layout.observables if samples_name(name) in values]):
+        return failed
+    kept = np.zeros(values[samples_name(names[0])].shape, np.bool_)
+    for batch in zip(*np.nonzero(counts), strict=True):
+        own = (*batch[:-1], slice(firsts[batch], firsts[batch] + counts[batch]))
+        own += (slice(values[SWEEPS][batch]),) if layout.sweeps else ()
+        for name in names:
+            given, samples = layout.observables[name].given, values[samples_name(name)][own]
+            expected = samples.size * (np.nan_to_num(values[given][batch]) if given else 1)
+            lacking = np.count_nonzero(~np.isnan(samples)) < round(expected)
+            failed[batch] |= lacking and not np.isnan(values[name][batch])
+        kept[own] = not failed[batch]
+    for name in names:
+        values[samples_name(name)][~kept] = np.nan
+    return failed
+
+
+def blank_unfilled(layout: Layout, arrays: dict[str, Document], values: Values) -> None:
+    unfilled = values[COUNTS] == 0
+    slots = [slot for slot in range(BLOCKED_SLOTS) for _ in blocks_of(slot)]
+    beyond = np.ones((*layout.shape, BLOCKED_SLOTS), np.bool_)
+    by_dim = {BATCH: unfilled, BLOCK: np.concatenate([unfilled, beyond], axis=-1)[..., slots]}
+    for name, array in arrays.items():
+        for dim in by_dim.keys() & array["dimension_names"]:
+            values[name][by_dim[dim]] = float(array["fill_value"])

@@ -1,0 +1,47 @@
+"""A store's layout, and which realisations it holds: all that planning needs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcsuite.store.layout import COUNTS, FIRSTS, REQUESTED, REQUESTED_SWEEPS, SITES, SWEEPS, Layout
+from mcsuite.store.reader import Snapshot
+
+_PER_BATCH, _PER_POINT = (COUNTS, FIRSTS, SWEEPS), (REQUESTED, REQUESTED_SWEEPS, SITES)
+
+
+@dataclass(frozen=True)
+class Ledger:
+    layout: Layout
+    arrays: Mapping[str, NDArray[Any]]
+    """By their names in the store. Those of sweeps hold 0 unless realisations are chains."""
+
+    @classmethod
+    def of(cls, snapshot: Snapshot) -> "Ledger":
+        return cls.holding(snapshot.layout, snapshot.values)
+
+    @classmethod
+    def holding(cls, layout: Layout, old: Mapping[str, NDArray[Any]]) -> "Ledger":
+        """A ledger for a layout that is as large as that of the `old` arrays, or larger."""
+        arrays = {name: np.zeros((*layout.shape, layout.batches), np.int64) for name in _PER_BATCH}
+        arrays |= {
+            name: np.full(layout.shape, np.nan if name == SITES else 0) for name in _PER_POINT
+        }
+        for name in arrays.keys() & old.keys():
+            arrays[name][tuple(map(slice, old[name].shape))] = old[name]
+        return cls(layout, arrays)
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self.arrays[name]
+
+    @property
+    def per_point(self) -> dict[str, NDArray[Any]]:
+        return {name: self[name] for name in _PER_POINT}
+
+    def describes_points_as(self, other: "Ledger | None") -> bool:
+        return other is not None and all(
+            np.array_equal(self[name], other[name], equal_nan=True) for name in _PER_POINT
+        )
