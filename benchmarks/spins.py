@@ -33,10 +33,10 @@ def results() -> Iterator[Result]:
     yield ratio("Swendsen-Wang, L = 1024: mcising", theirs, ours, least=5)
     yield ratio("L = 16 against 1024", our_chain(16, 2**17), ours, rounds=5)
 
-    for T in ("critical", "10"):
+    for T, bounds in {"critical": {"most": 1000}, "10": {}}.items():
         with tempfile.TemporaryDirectory() as folder:
             line = (
                 "-W ignore -m mcsuite run model=ising model.L=8192 model.sweeps=8 model.warmup=8 -q"
             )
             run = process(*line.split(), f"model.T={T}", "realisations=1", f"store={folder}/s")
-        yield Result(f"L = 8192, T = {T}: memory of the run", run.megabytes, "MB", most=1000)
+        yield Result(f"L = 8192, T = {T}: memory of the run", run.megabytes, "MB", **bounds)

@@ -6,6 +6,7 @@ import itertools
 import numpy as np
 
 from mcsuite import Streams
+from mcsuite.models.disks import Disks
 from mcsuite.models.percolation import Bond, Site
 from mcsuite.models.spins import Potts
 
@@ -21,6 +22,14 @@ def points():
                 L=min(L, 20), p=p, lattice=lattice, boundary=boundary, measure=("shape", "paths")
             )
             yield kind(L=min(L, 20), p=p, lattice=lattice, boundary=boundary, method="newman_ziff")
+    for (dim, L), boundary, more in itertools.product(
+        [(2, 2), (2, 150), (3, 3), (3, 30)],
+        ("open", "periodic"),
+        [{"eta": 0.01}, {"eta": 3.0}, {"measure": ("coverage",)}, {"method": "newman_ziff"}],
+    ):
+        yield Disks(**{"L": L, "dim": dim, "eta": 0.6, "boundary": boundary, **more})
+    for dim, L, packing in itertools.product((2, 3), (2, 7), ("equilibrium", "rsa")):
+        yield Disks(L=L, dim=dim, eta=0.6, core=0.75, packing=packing, equilibration=8)
     for lattice in ("kagome", "fcc", "penrose", "delaunay"):
         yield Bond(L=11, p=0.4, lattice=lattice, measure=("shape", "paths"))
 
@@ -28,7 +37,7 @@ def points():
 for point in points():
     streams = Streams(11, range(3))
     values = (
-        point.sample_along([point.p], streams)
+        point.sample_along([getattr(point, point.control)], streams)
         if point.shares_realisations()
         else point.sample(streams)
     )

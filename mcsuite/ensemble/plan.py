@@ -62,7 +62,8 @@ class Share:
 
     def job(self, turn: int, keep_samples: bool) -> Job:
         slot, first, stop = self.batches[turn].tolist()
-        point, members = self.points[0], np.flatnonzero(self.lacking[turn]).tolist()
+        members = np.flatnonzero(self.lacking[turn]).tolist()
+        point = self.points[members[-1]]  # The highest control value has the most bins.
         along = None
         if point.shares_realisations():
             along = [getattr(self.points[i], str(point.control)) for i in members]
@@ -89,7 +90,7 @@ class Plan:
     @property
     def bytes(self) -> float:
         """The most memory that one worker needs."""
-        return max((s.points[0].cost().bytes for s in self.shares if len(s.batches)), default=0)
+        return max((s.points[-1].cost().bytes for s in self.shares if len(s.batches)), default=0)
 
     def jobs(self) -> Iterator[Job]:
         """A batch of each point in turn, so that a run in progress has something of them all."""
@@ -130,7 +131,7 @@ def _share(
     counts, firsts = (
         np.atleast_2d(array[tuple(along)]).max(axis=0) for array in (ledger[COUNTS], ledger[FIRSTS])
     )
-    seconds = max(points[0].cost().seconds, 1e-9)
+    seconds = max(points[-1].cost().seconds, 1e-9)
     new = missing_batches(counts, firsts, target, seconds, skipped)
 
     sweeps = sweeps_of(points[0])

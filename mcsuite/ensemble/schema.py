@@ -66,7 +66,11 @@ def convert(key: str, raw: Any, kind: Any) -> Any:
         items = [] if raw is None else expand(key, raw)
         return tuple(convert(key, item, arguments[0] if arguments else Any) for item in items)
     if origin is Literal:
-        return next(a for a in arguments if str(a) == choose(key, raw, map(str, arguments)))
+        return next(
+            a
+            for a in arguments
+            if str(a) == choose(key, str(raw).removesuffix(".0"), map(str, arguments))
+        )
     if kind is Any:
         origin, arguments = Union, (int, float, bool, str)
     for option in arguments if origin in (Union, types.UnionType) else (kind,):

@@ -5,33 +5,40 @@ import numpy as np
 from mcsuite.kernels.bits import Counts, Indices, Reals
 from mcsuite.kernels.jit import inline, kernel
 
+RARE = 2.0**100
+"""With this many trials, and p = mean / RARE, the weights are Poisson's."""
 
-def windows(trials: int, ps: Reals) -> Counts:
+
+def windows(trials: float, ps: Reals) -> Counts:
     """For each p, the first and last number of successes whose weight is above about 1e-18."""
     half = 9 * np.sqrt(trials * ps * (1 - ps)) + 30
     ends = np.column_stack([np.floor(trials * ps - half), np.ceil(trials * ps + half)])
     return ends.clip(0, trials).astype(np.int64)
 
 
-def convolve_changes(trials: int, ps: Reals, table: Reals, offset: int) -> Reals:
+def convolve_changes(trials: float, ps: Reals, table: Reals, offset: int) -> Reals:
     """For each p, the mean of the running sums of `table`, which replace it.
 
     Its first row is for `offset` successes.
     """
     spans, means = windows(trials, ps), np.zeros((len(ps), table.shape[1]))
-    _convolve(trials, ps, spans, np.empty(np.ptp(spans, axis=1).max() + 1), table, offset, means)
+    _convolve(
+        float(trials), ps, spans, np.empty(np.ptp(spans, axis=1).max() + 1), table, offset, means
+    )
     return means
 
 
-def quantiles(trials: int, ps: Reals, uniforms: Reals) -> Indices:
+def quantiles(trials: float, ps: Reals, uniforms: Reals) -> Indices:
     """For each uniform number and each p, a binomial number of successes. They grow with p."""
     spans, numbers = windows(trials, ps), np.zeros((len(uniforms), len(ps)), np.int32)
-    _quantiles(trials, ps, spans, np.empty(np.ptp(spans, axis=1).max() + 1), uniforms, numbers)
+    _quantiles(
+        float(trials), ps, spans, np.empty(np.ptp(spans, axis=1).max() + 1), uniforms, numbers
+    )
     return numbers
 
 
 @inline
-def _weigh(trials: int, p: float, first: int, last: int, weights: Reals) -> float:
+def _weigh(trials: float, p: float, first: int, last: int, weights: Reals) -> float:
     """Weights relative to the mode's, by their ratios, and their sum."""
     mode = min(max(int((trials + 1) * p), first), last)
     weights[mode - first] = total = 1.0
@@ -50,7 +57,7 @@ def _weigh(trials: int, p: float, first: int, last: int, weights: Reals) -> floa
 
 @kernel
 def _convolve(
-    trials: int, ps: Reals, spans: Counts, weights: Reals, table: Reals, offset: int, means: Reals
+    trials: float, ps: Reals, spans: Counts, weights: Reals, table: Reals, offset: int, means: Reals
 ) -> None:
     for n in range(1, len(table)):
         for column in range(table.shape[1]):
@@ -74,7 +81,7 @@ def _convolve(
 
 @kernel
 def _quantiles(
-    trials: int, ps: Reals, spans: Counts, weights: Reals, uniforms: Reals, numbers: Indices
+    trials: float, ps: Reals, spans: Counts, weights: Reals, uniforms: Reals, numbers: Indices
 ) -> None:
     for i in range(len(ps)):
         first, last = spans[i, 0], spans[i, 1]

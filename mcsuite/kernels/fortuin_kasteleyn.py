@@ -11,7 +11,7 @@ import numpy as np
 from mcsuite.kernels.bits import Bits, Flags, Indices, Reals, Word, bit_at
 from mcsuite.kernels.jit import inline, kernel
 from mcsuite.kernels.machine import multiply_high
-from mcsuite.kernels.random import SPARE_WORDS, draw_trials
+from mcsuite.kernels.random import SPARE_WORDS, draw_trials, word_number
 from mcsuite.kernels.spins import (
     COLOURS,
     COLUMNS,
@@ -23,7 +23,6 @@ from mcsuite.kernels.spins import (
     channel_at,
     measure_on_graph,
     new_dice,
-    word_number,
 )
 from mcsuite.kernels.stack import Network, Stack
 from mcsuite.kernels.union_find import Clusters, find_clusters, new_clusters

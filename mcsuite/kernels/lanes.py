@@ -7,6 +7,7 @@ A plain integer on the right of an operator stands for eight copies of itself.
 import operator
 from typing import Any
 
+import numba
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
@@ -35,13 +36,16 @@ def splat(builder: Any, value: Any, count: int) -> Any:
     return builder.shuffle_vector(vector, vector, ir.VectorType(I32, count)(None))
 
 
+def _check_bounds(context: Any, builder: Any, last: Any, length: Any) -> None:
+    with builder.if_then(builder.icmp_unsigned(">=", last, length), likely=False):
+        context.call_conv.return_user_exc(builder, IndexError, ("vector is out of bounds",))
+
+
 def store_vector(context: Any, builder: Any, type_: Any, array: Any, at: Any, vector: Any) -> None:
     """LLVM code that writes a vector to `array[at:]`, which may be an `unchecked` one."""
     if isinstance(type_, types.Array):
         view = context.make_array(type_)(context, builder, array)
-        last = builder.add(at, I64(vector.type.count - 1))
-        with builder.if_then(builder.icmp_unsigned(">=", last, view.nitems), likely=False):
-            context.call_conv.return_user_exc(builder, IndexError, ("vector is out of bounds",))
+        _check_bounds(context, builder, builder.add(at, I64(vector.type.count - 1)), view.nitems)
         array = view.data
     builder.store(vector, builder.bitcast(builder.gep(array, [at]), vector.type.as_pointer()), 1)
 
@@ -109,3 +113,26 @@ _define((operator.xor, operator.ixor), "xor")
 _define((operator.mul,), "mul")
 _define((operator.lshift,), "shl")
 _define((operator.rshift,), "lshr")
+
+
+@intrinsic
+def closer_than_one(_: Any, points: Any, at: Any, centre: Any) -> Any:
+    """A bit for each of the columns `points[:, at : at + LANES]` within 1 of a centre, strictly."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        reals = ir.VectorType(ir.DoubleType(), LANES)
+        array, squared = context.make_array(points)(context, builder, args[0]), reals(None)
+        length = builder.extract_value(array.shape, 1)
+        if numba.config.BOUNDSCHECK:
+            _check_bounds(context, builder, builder.add(args[1], I64(LANES - 1)), length)
+        for axis in range(centre.count):
+            first = builder.gep(array.data, [builder.add(builder.mul(length, I64(axis)), args[1])])
+            others = builder.load(builder.bitcast(first, reals.as_pointer()), align=8, typ=reals)
+            gap = builder.fsub(splat(builder, builder.extract_value(args[2], axis), LANES), others)
+            squared = (
+                builder.fadd(squared, builder.fmul(gap, gap)) if axis else builder.fmul(gap, gap)
+            )
+        near = builder.fcmp_ordered("<", squared, reals([1.0] * LANES))
+        return builder.zext(builder.bitcast(near, ir.IntType(LANES)), I64)
+
+    return types.uint64(points, types.int64, centre), build

@@ -56,39 +56,57 @@ class _Record(NamedTuple):
     onsets: Indices  # (realisation, kind of crossing): when it first happened
 
 
-def sweep_all_p(network: Network, dilute_sites: bool, ps: Reals, keys: Bits, edges: Counts) -> Sums:
-    """`ps` must increase."""
-    sites, periodic = len(network.sides), len(network.shifts) > 0
-    deck = new_deck(np.arange(sites) if dilute_sites else _packed_bonds(network))
-    steps = len(deck.items)
-    spans = binomial.windows(steps, ps)
-    offset, last = int(spans.min()), int(spans.max())
-    stops = binomial.quantiles(steps, ps, uniform_of_each(keys, NUMBER_CHANNEL))
-    record = _Record(
-        offset,
-        changes=np.zeros((last - offset + 1, 4)),
-        stops=np.pad(stops, [(0, 0), (0, 1)], constant_values=_NEVER),
-        sizes=np.zeros((len(ps), len(edges) - 1)),
-        onsets=np.full((len(keys), 3), _NEVER, np.int32),
-    )
-    forest = _Forest(
-        network.dim,
-        periodic,
-        parent=np.empty(sites, np.int32),
-        shift=np.zeros(sites, np.int64),
-        bin_of=np.repeat(np.arange(-1, len(edges) - 1).astype(np.uint8), np.diff(edges, prepend=0)),
-        histogram=np.zeros(len(edges) - 1, np.int64),
-        pending=np.zeros(_BLOCK + 1, np.int64),
-    )
-    _sweep(network, rows_of(network, dilute_sites), dilute_sites, keys, last, deck, forest, record)
+class Sweep:
+    """Sums over realisations at each of the increasing `ps`, for a binomial number of `trials`."""
 
-    begun = np.zeros((len(record.changes) + 1, 3 if periodic else 1))
-    for kind in range(begun.shape[1]):
-        np.add.at(begun[:, kind], (record.onsets[:, kind] - offset).clip(0, len(begun) - 1), 1)
-    totals, crossings = (
-        binomial.convolve_changes(steps, ps, each, offset) for each in (record.changes, begun)
-    )
-    return Sums(totals, crossings, record.sizes)
+    def __init__(self, trials: float, ps: Reals, edges: Counts) -> None:
+        self.trials, self.ps, self._edges = trials, ps, edges
+        spans = binomial.windows(trials, ps)
+        self._offset, self.last = int(spans.min()), int(spans.max())
+        self._changes = np.zeros((self.last - self._offset + 1, 4))
+        self._sizes = np.zeros((len(ps), len(edges) - 1))
+        self._onsets: list[Indices] = []
+        self._bin_of = np.repeat(
+            np.arange(-1, len(edges) - 1).astype(np.uint8), np.diff(edges, prepend=0)
+        )
+
+    def add_shuffled(self, network: Network, dilute_sites: bool, keys: Bits) -> None:
+        items = np.arange(len(network.sides)) if dilute_sites else _packed_bonds(network)
+        self._add(network, dilute_sites, new_deck(items), True, keys)
+
+    def add_sites_in_order(self, network: Network, order: Counts, key: Word) -> None:
+        deck = new_deck(order)._replace(order=order, ends=np.array([len(order)]))
+        self._add(network, True, deck, False, np.array([key]))
+
+    def sums(self) -> Sums:
+        """It can be called once."""
+        onsets, begun = np.concatenate(self._onsets), np.zeros((len(self._changes) + 1, 3))
+        for kind in range(3):
+            np.add.at(begun[:, kind], (onsets[:, kind] - self._offset).clip(0, len(begun) - 1), 1)
+        totals, crossings = (
+            binomial.convolve_changes(self.trials, self.ps, each, self._offset)
+            for each in (self._changes, begun)
+        )
+        return Sums(totals, crossings, self._sizes)
+
+    def _add(
+        self, network: Network, dilute_sites: bool, deck: Deck, shuffled: bool, keys: Bits
+    ) -> None:
+        stops = binomial.quantiles(self.trials, self.ps, uniform_of_each(keys, NUMBER_CHANNEL))
+        stops = np.column_stack([stops, np.full(len(keys), _NEVER, np.int32)])
+        self._onsets.append(np.full((len(keys), 3), _NEVER, np.int32))
+        record = _Record(self._offset, self._changes, stops, self._sizes, self._onsets[-1])
+        forest = _Forest(
+            network.dim,
+            len(network.shifts) > 0,
+            parent=np.empty(len(network.sides), np.int32),
+            shift=np.zeros(len(network.sides), np.int64),
+            bin_of=self._bin_of,
+            histogram=np.zeros(len(self._edges) - 1, np.int64),
+            pending=np.zeros(_BLOCK + 1, np.int64),
+        )
+        rows = rows_of(network, dilute_sites)
+        _sweep(network, rows, dilute_sites, keys, self.last, deck, shuffled, forest, record)
 
 
 def _packed_bonds(network: Network) -> Counts:
@@ -310,7 +328,7 @@ def _add_pile(
     pile: tuple[int, int, int],
     state: State,
 ) -> State:
-    """`pile` is its start and end in the order, and how far additions are needed."""
+    """`pile` is its start in the order, how far it is to be shuffled, and how far it is needed."""
     start, end, stop = pile
     dilute_sites = len(rows.first) > 1
     if not dilute_sites:
@@ -333,6 +351,7 @@ def _sweep(
     keys: Bits,
     last: int,
     deck: Deck,
+    shuffled: bool,
     forest: _Forest,
     record: _Record,
 ) -> None:
@@ -349,9 +368,10 @@ def _sweep(
     )
     for realisation, key in enumerate(keys):
         state, start = _begin(network, dilute_sites, forest, record, realisation), 0
-        deal(key, deck)
+        if shuffled:
+            deal(key, deck)
         for end in deck.ends:
-            pile, start = (start, end, min(end, last)), end
+            pile, start = (start, end if shuffled else start, min(end, last)), end
             if pile[0] >= last:
                 break
             if forest.periodic and state[1] != (1 << forest.dim) - 1:

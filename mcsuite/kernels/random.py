@@ -19,6 +19,9 @@ from mcsuite.kernels.lanes import LANES, Lanes, any_set, copies, counting_from, 
 SPARE_WORDS = LANES + 1
 """How far past the trials asked for `draw_trials` may write."""
 
+BUFFER = 64
+"""The words that `word_number` needs room for."""
+
 _LOW = Word(0xFFFFFFFF)
 
 
@@ -94,6 +97,14 @@ def draw_words(key: Word, channel: int, first: int, count: int, out: Bits) -> No
         low, high = philox(key, counting_from(Word((first + word) >> 1)), Word(channel))
         store_lanes(out, word, low)
         store_lanes(out, word + LANES, high)
+
+
+@inline
+def word_number(key: Word, channel: int, number: int, words: Bits) -> Word:
+    """A channel's word, for `number` = 0, 1, 2, ... in turn. Most calls only read the buffer."""
+    if number % BUFFER == 0:
+        draw_words(key, channel, number, BUFFER, words)
+    return words[number & (BUFFER - 1)]
 
 
 @inline

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mcsuite.kernels.bits import Bits, Counts, Reals, Word
 from mcsuite.kernels.jit import inline
-from mcsuite.kernels.random import draw_words
+from mcsuite.kernels.random import BUFFER
 from mcsuite.kernels.stack import Network
 
 Spins = NDArray[np.uint8]
@@ -21,8 +21,6 @@ ORDER = 1  # the squared magnetisation a site, after the sweep
 SQUARES = 2  # Σ s² over the clusters that were drawn; for Wolff, the sites flipped
 FOURTHS = 3  # Σ s⁴; for Wolff, the clusters flipped
 COLUMNS = 4
-
-_BUFFER = 256
 
 
 class Chain(NamedTuple):
@@ -40,21 +38,12 @@ class Dice(NamedTuple):
 
 
 def new_dice(q: int) -> Dice:
-    return Dice(np.zeros(_BUFFER, Word), np.zeros(q, np.int64))
+    return Dice(np.zeros(BUFFER, Word), np.zeros(q, np.int64))
 
 
 @inline
 def channel_at(time: int, channel: int) -> int:
     return time << 16 | channel
-
-
-@inline
-def word_number(key: Word, channel: int, number: int, words: Bits) -> Word:
-    """A channel's word, for `number` = 0, 1, 2, ... in turn. Most calls only read the buffer."""
-    place = number & (_BUFFER - 1)
-    if place & 63 == 0:
-        draw_words(key, channel, number, 64, words[place:])
-    return words[place]
 
 
 @inline

@@ -11,7 +11,7 @@ import numpy as np
 from mcsuite.kernels.bits import ONE, ZERO, Bits, Counts, Reals, Word, bit_at, clear_from, word_at
 from mcsuite.kernels.jit import inline, kernel
 from mcsuite.kernels.machine import multiply_high, popcount, select, unchecked
-from mcsuite.kernels.random import draw_trials
+from mcsuite.kernels.random import draw_trials, word_number
 from mcsuite.kernels.rim import OTHER, SITE, STEP, Box
 from mcsuite.kernels.slab import (
     Lists,
@@ -35,7 +35,6 @@ from mcsuite.kernels.spins import (
     channel_at,
     new_dice,
     order_of,
-    word_number,
 )
 from mcsuite.kernels.union_find import join
 

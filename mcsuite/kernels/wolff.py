@@ -6,7 +6,7 @@ from mcsuite.kernels.adjacency import Adjacency, link, new_adjacency
 from mcsuite.kernels.bits import Flags, Indices, Reals, Word
 from mcsuite.kernels.jit import inline, kernel
 from mcsuite.kernels.machine import multiply_high, unchecked
-from mcsuite.kernels.random import as_uniform
+from mcsuite.kernels.random import as_uniform, word_number
 from mcsuite.kernels.spins import (
     COLUMNS,
     FOURTHS,
@@ -18,7 +18,6 @@ from mcsuite.kernels.spins import (
     channel_at,
     measure_on_graph,
     new_dice,
-    word_number,
 )
 from mcsuite.kernels.stack import Network
 

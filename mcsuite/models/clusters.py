@@ -53,7 +53,7 @@ def crossing(periodic: bool) -> Sequence[Observable]:
     return WRAPPING if periodic else (SPANNING,)
 
 
-def moment_values(rows: NDArray[np.float64], sites: float) -> dict[str, NDArray[Any]]:
+def moment_values(rows: NDArray[np.float64], sites: Any) -> dict[str, NDArray[Any]]:
     return {
         "cluster_density": rows[..., tally.CLUSTERS] / sites,
         "largest": rows[..., tally.LARGEST],
@@ -71,3 +71,11 @@ def cluster_values(
         return values | {"spanning": rows[..., tally.SPANS]}
     wound = rows[..., tally.WOUND].astype(np.int64)
     return values | {"wrap_x": wound & 1, "wrap_any": wound != 0, "wrap_all": wound == 2**dim - 1}
+
+
+def swept_values(
+    totals: NDArray[np.float64], crossings: NDArray[np.float64], sites: Any, periodic: bool
+) -> dict[str, NDArray[Any]]:
+    """The same from a Newman-Ziff sweep, with a row for each control value."""
+    names = (observable.name for observable in crossing(periodic))
+    return moment_values(totals, sites) | dict(zip(names, crossings.T, strict=False))

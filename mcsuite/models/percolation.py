@@ -13,7 +13,7 @@ from mcsuite.geometry.stencil import slab_depth, slabs, sweep_bytes
 from mcsuite.geometry.structure import Substrate
 from mcsuite.kernels.bits import Bits, Counts
 from mcsuite.kernels.hoshen_kopelman import cluster_statistics
-from mcsuite.kernels.newman_ziff import sweep_all_p
+from mcsuite.kernels.newman_ziff import Sweep
 from mcsuite.kernels.stack import Stack, dilute
 from mcsuite.models import clusters, searches
 from mcsuite.models.model import Cost, Derived, Observable
@@ -83,17 +83,16 @@ class _Percolation(OnLattice):
         return searches.joined(parts, self.observables())
 
     def sample_along(self, values: Sequence[float], streams: Streams) -> Mapping[str, ArrayLike]:
-        ps, sites = np.array(values, float), self.sites()
-        each = [
-            sweep_all_p(network_of(substrate.graph), self.dilutes_sites, ps, keys, self._size_edges)
-            for substrate, keys in self._groups(streams.keys, np.inf)
-        ]
+        ps, each = np.array(values, float), []
+        for (graph, _, _), keys in self._groups(streams.keys, np.inf):
+            sweep = Sweep(
+                graph.sites if self.dilutes_sites else len(graph.bonds), ps, self._size_edges
+            )
+            sweep.add_shuffled(network_of(graph), self.dilutes_sites, keys)
+            each.append(sweep.sums())
         totals, crossings, sizes = (np.sum(arrays, axis=0) for arrays in zip(*each, strict=True))
-        names = [observable.name for observable in clusters.crossing(self.periodic)]
-        return {
-            **clusters.moment_values(totals, sites),
-            **dict(zip(names, crossings.T, strict=True)),
-            "cluster_sizes": sizes,
+        return clusters.swept_values(totals, crossings, self.sites(), self.periodic) | {
+            "cluster_sizes": sizes
         }
 
     def replay(self, streams: Streams) -> Graph:
@@ -136,7 +135,7 @@ class _Percolation(OnLattice):
     def _measure(self, substrate: Substrate, keys: Bits) -> Values:
         graph, stack = substrate.graph, self._dilute(substrate, keys)
         if not self.cell:
-            return searches.label_and_search(graph, stack, self.measure, graph.sites)
+            return searches.label_and_search(graph, stack, self.measure, graph.sites, graph.sites)
         values = self._sweep_lattice(keys)
         return values | searches.search(
             graph, stack, self.measure, graph.sites, values.get("spanning")

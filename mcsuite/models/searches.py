@@ -118,12 +118,12 @@ def derived(measure: Collection[str]) -> list[Derived]:
 
 
 def label_and_search(
-    graph: Graph, stack: Stack, measure: Collection[str], most_sites: int
+    graph: Graph, stack: Stack, measure: Collection[str], most_sites: int, sites: float
 ) -> Values:
-    """`observables` on each realisation."""
+    """`observables` on each realisation. Densities are per `sites`."""
     network = network_of(graph)
     rows, sizes, _ = graph_statistics(network, stack, np.array(size_bins(most_sites).edges))
-    values = clusters.cluster_values(rows, max(1, graph.sites), network.dim, graph.faces is None)
+    values = clusters.cluster_values(rows, sites, network.dim, graph.faces is None)
     return (
         values
         | {"cluster_sizes": sizes}

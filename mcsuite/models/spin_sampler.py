@@ -75,7 +75,7 @@ class SpinSampler(Sampler):
                 network, self._trials, self._chain(key, time + 1), history
             )
             values |= searches.label_and_search(
-                self._substrate.graph, stack, model.measure, self.sites
+                self._substrate.graph, stack, model.measure, self.sites, self.sites
             )
         return values
 

@@ -6,6 +6,7 @@ import pty
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import yaml
@@ -96,12 +97,17 @@ def test_help_imports_no_heavy_library():
     assert not {"numpy", "hydra", "rich", "yaml", "psutil"} & set(python("-c", script).split())
 
 
-def test_progress_is_plain_lines_in_a_log(cli, monkeypatch):
-    monkeypatch.setattr(progress, "_FIRST_LINE_SECONDS", 0.1)
-    err = cli(f"run {COIN} model.delay=0.002 dask=serial")[2]
-    assert all(words in err for words in ("of 1,000 realisations", "a second", "left"))
-    assert "\x1b" not in err
-    assert "\r" not in err
+def test_progress_is_plain_lines_in_a_log(capsys, monkeypatch):
+    now = 0
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: now))
+    with progress.Progress(1000, 50.0, visible=True) as shown:
+        for now in range(1, 11):  # noqa: B007
+            shown.advance(10, 0.5)
+            shown.show()
+    assert capsys.readouterr().err.splitlines() == [
+        "  5%  50 of 1,000 realisations, 10 a second, 95 s left",
+        " 10%  100 of 1,000 realisations, 10 a second, 90 s left",
+    ]
 
 
 def test_progress_is_a_bar_on_a_terminal():
@@ -161,6 +167,19 @@ def test_progress_is_a_bar_on_a_terminal():
         ("run model=ising model.mosaic=1", "model.lattice=delaunay"),
         ("run model=ising model.L=1e5", "spins may number"),
         ("run model=ising model.sweeps=1e11 keep_samples=true", "Leave out keep_samples"),
+        ("run model=disks model.eta=0", "above 0"),
+        ("run model=disks model.eta=1,128", "decimal comma"),
+        ("run model=disks model.dim=4", "Choose from: 2, 3"),
+        ("run model=disks model.core=1.5 model.eta=0.1", "model.core=1.5"),
+        ("run model=disks model.core=0.5", "no threshold is published"),
+        ("run model=disks model.core=1 model.eta=0.95", "the fluid freezes"),
+        ("run model=disks model.core=1 model.eta=0.69", "Give model.equilibration"),
+        ("run model=disks model.core=1 model.eta=0.55 model.packing=rsa", "close to jamming"),
+        ("run model=disks model.core=1 model.eta=0.6 model.L=2", "do not fit"),
+        ("run model=disks model.core=1 model.eta=0.01 model.L=2", "holds no particle"),
+        ("run model=disks model.core=0.5 model.eta=1 model.method=newman_ziff", "method=direct"),
+        ("run model=disks model.measure=paths model.L=1e5", "holds every particle"),
+        ("run model=disks model.dim=3 model.L=1e6", "of memory"),
         ("run model.L=1", "model.L=1: it must be 2 or more"),
         ("run model.L=2.5", "model.L='2.5': it must be a whole number"),
         ("run model.L=1,024", "thousands separator"),
