@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from mcsuite.api import replay, run
     from mcsuite.geometry.graph import Graph
     from mcsuite.geometry.labelling import label_by_diffusion, label_depth_first, label_union_find
+    from mcsuite.geometry.rigidity import Rigidity, rigidity
     from mcsuite.models.model import Bins, Cost, Derived, Model, Observable
     from mcsuite.models.streams import Streams
     from mcsuite.store.reader import open_store
@@ -26,6 +27,7 @@ _HOMES = {
     "api": ["replay", "run"],
     "geometry.graph": ["Graph"],
     "geometry.labelling": ["label_by_diffusion", "label_depth_first", "label_union_find"],
+    "geometry.rigidity": ["Rigidity", "rigidity"],
     "models.model": ["Bins", "Cost", "Derived", "Model", "Observable"],
     "models.streams": ["Streams"],
     "store.reader": ["open_store"],
@@ -40,6 +42,7 @@ __all__ = [
     "InputError",
     "Model",
     "Observable",
+    "Rigidity",
     "RunError",
     "Streams",
     "__version__",
@@ -50,6 +53,7 @@ __all__ = [
     "open_store",
     "replay",
     "reweight",
+    "rigidity",
     "run",
 ]
 

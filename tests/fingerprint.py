@@ -8,6 +8,7 @@ import numpy as np
 from mcsuite import Streams
 from mcsuite.models.disks import Disks
 from mcsuite.models.percolation import Bond, Site
+from mcsuite.models.rigidity import Rigidity
 from mcsuite.models.spins import Potts
 
 
@@ -30,6 +31,10 @@ def points():
         yield Disks(**{"L": L, "dim": dim, "eta": 0.6, "boundary": boundary, **more})
     for dim, L, packing in itertools.product((2, 3), (2, 7), ("equilibrium", "rsa")):
         yield Disks(L=L, dim=dim, eta=0.6, core=0.75, packing=packing, equilibration=8)
+    for L, boundary, dilution, method in itertools.product(
+        (2, 30), ("open", "periodic"), ("bond", "site"), ("direct", "newman_ziff")
+    ):
+        yield Rigidity(L=L, p=0.7, boundary=boundary, dilution=dilution, method=method)
     for lattice in ("kagome", "fcc", "penrose", "delaunay"):
         yield Bond(L=11, p=0.4, lattice=lattice, measure=("shape", "paths"))
 

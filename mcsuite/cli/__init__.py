@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 from mcsuite.errors import InputError, RunError, choose
 from mcsuite.version import __version__
 
-VERBS = ("run", "status", "summary", "list", "repair")
+VERBS = ("run", "status", "summary", "list", "repair", "rigidity")
 
 
 class _Parser(argparse.ArgumentParser):

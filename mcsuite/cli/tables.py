@@ -6,7 +6,7 @@ import math
 import shutil
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TextIO
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], keys: int = 0) -> None:
@@ -26,8 +26,10 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], keys: int 
             print("  ".join(row[i].ljust(widths[i]) for i in block).rstrip())
 
 
-def print_csv(header: Sequence[str], records: Iterable[Mapping[str, Any]]) -> None:
-    writer = csv.writer(sys.stdout, lineterminator="\n")
+def print_csv(
+    header: Sequence[str], records: Iterable[Mapping[str, Any]], file: TextIO | None = None
+) -> None:
+    writer = csv.writer(file or sys.stdout, lineterminator="\n")
     writer.writerow(map(_inert, header))
     writer.writerows([_inert(record.get(key, "")) for key in header] for record in records)
 

@@ -17,6 +17,7 @@ triangular:
     site: 0.5
     bond: 0.34729635533386066  # 2 sin(π/18)
     ising: 3.6409569065073493  # 4 / ln 3
+    rigidity_bond: 0.6602741  # Javerzat and Notarmuzi 2025
 
 honeycomb:
   vectors: [[1.7320508075688772, 0], [0.8660254037844386, 1.5]]

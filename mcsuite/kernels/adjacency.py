@@ -105,3 +105,24 @@ def _fill_rows(network: Network, rows: Rows) -> None:
             rows.neighbour[rows.first[site]] = network.bonds[bond, 1 - end]
             if len(rows.shift):
                 rows.shift[rows.first[site]] = network.shifts[bond] * (1 - 2 * end)
+
+
+def group(keys: Indices, count: int, per_item: int = 1) -> tuple[Indices, Indices]:
+    """Items by key, in linear time: those of key k are `items[first[k] : first[k + 1]]`, in order.
+
+    Each item has `per_item` keys, one after another.
+    """
+    first, items = np.zeros(count + 1, np.int32), np.empty(len(keys), np.int32)
+    _group(keys, per_item, first, items)
+    return first, items
+
+
+@kernel
+def _group(keys: Indices, per_item: int, first: Indices, items: Indices) -> None:
+    for key in keys:
+        first[key] += 1
+    for key in range(len(first) - 1):
+        first[key + 1] += first[key]
+    for i in range(len(keys) - 1, -1, -1):
+        first[keys[i]] -= 1
+        items[first[keys[i]]] = i // per_item

@@ -21,6 +21,12 @@ def convolve_changes(trials: float, ps: Reals, table: Reals, offset: int) -> Rea
 
     Its first row is for `offset` successes.
     """
+    _accumulate(table)
+    return convolve(trials, ps, table, offset)
+
+
+def convolve(trials: float, ps: Reals, table: Reals, offset: int) -> Reals:
+    """For each p, the mean of `table`, whose first row is for `offset` successes."""
     spans, means = windows(trials, ps), np.zeros((len(ps), table.shape[1]))
     _convolve(
         float(trials), ps, spans, np.empty(np.ptp(spans, axis=1).max() + 1), table, offset, means
@@ -56,12 +62,16 @@ def _weigh(trials: float, p: float, first: int, last: int, weights: Reals) -> fl
 
 
 @kernel
-def _convolve(
-    trials: float, ps: Reals, spans: Counts, weights: Reals, table: Reals, offset: int, means: Reals
-) -> None:
+def _accumulate(table: Reals) -> None:
     for n in range(1, len(table)):
         for column in range(table.shape[1]):
             table[n, column] += table[n - 1, column]
+
+
+@kernel
+def _convolve(
+    trials: float, ps: Reals, spans: Counts, weights: Reals, table: Reals, offset: int, means: Reals
+) -> None:
     for i in range(len(ps)):
         first, last = spans[i, 0], spans[i, 1]
         total = _weigh(trials, ps[i], first, last, weights)

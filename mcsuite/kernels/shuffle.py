@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsuite.kernels.bits import Bits, Counts, Word
-from mcsuite.kernels.jit import inline
+from mcsuite.kernels.bits import Bits, Counts, Indices, Word
+from mcsuite.kernels.jit import inline, kernel
 from mcsuite.kernels.machine import multiply_high, prefetch, unchecked
 from mcsuite.kernels.random import draw_words
 
@@ -60,3 +60,17 @@ def shuffle_pile(key: Word, deck: Deck, start: int, end: int) -> None:
         for n in range(max(first, start), min(first + _WORDS, end)):
             other = n + np.int64(multiply_high(words[n - first], Word(end - n)))
             order[n], order[other] = order[other], order[n]
+
+
+def shuffled(key: Word, count: int) -> Indices:
+    """The numbers below `count`, in a realisation's order."""
+    deck = new_deck(np.arange(count))
+    _shuffle(Word(key), deck)
+    return deck.order.astype(np.int32)
+
+
+@kernel
+def _shuffle(key: Word, deck: Deck) -> None:
+    deal(key, deck)
+    for pile in range(len(deck.ends)):
+        shuffle_pile(key, deck, deck.ends[pile - 1] if pile else 0, deck.ends[pile])

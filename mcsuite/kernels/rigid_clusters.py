@@ -1,0 +1,253 @@
+"""Rigid clusters, kept up to date as bonds are added: a pebble game whose bodies are the clusters.
+
+A bond within a cluster is redundant. Any other is independent, and may lock several clusters into
+one. Those are found outward from the new bond, cluster by cluster through their pivots. The pivots
+of the largest need no visit: what hung on it alone, and not on the new bond, was not rigid before
+and is not now. So, like merging small into large, this takes nearly linear time in all. That idea
+is from Javerzat and Notarmuzi, arXiv:2507.00741.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcsuite.kernels import pebbles
+from mcsuite.kernels.adjacency import group
+from mcsuite.kernels.bits import Counts, Indices
+from mcsuite.kernels.jit import inline
+from mcsuite.kernels.machine import prefetch, unchecked
+from mcsuite.kernels.pebbles import FREE, NO_PEBBLE, NONE, Game
+from mcsuite.kernels.stack import SOURCE, TARGET, Network
+from mcsuite.kernels.tally import CLUSTERS, LARGEST, SQUARES, Tally, bin_of
+from mcsuite.kernels.winding import join_with_shift, wound_axes
+
+PIVOTS, CROSSED = 3, 4
+"""Entries of `Rigid.totals` after the tally's first three. `CROSSED` has a bit for each axis."""
+
+
+class Incidence(NamedTuple):
+    """Site `s` has the bonds `bond[first[s] : first[s + 1]]`, whether they are added or not."""
+
+    first: Indices
+    bond: Indices
+
+
+class Rigid(NamedTuple):
+    size: Indices  # for each cluster, by its bond: its sites
+    sides: NDArray[np.uint8]
+    clusters_at: Indices  # for each site: how many clusters it is on
+    seen: Indices  # for each site: the time of its last visit
+    found: Indices  # the clusters that a new bond locks together
+    parent: Indices  # on a torus, a forest of the bonds, joined where they meet within a cluster
+    shift: Counts
+    totals: Counts
+
+
+def incidence_of(network: Network) -> Incidence:
+    return Incidence(*group(network.bonds.ravel(), len(network.sides), 2))
+
+
+def new_rigid(network: Network) -> Rigid:
+    sites, bonds = len(network.sides), len(network.bonds)
+    return Rigid(
+        size=np.empty(bonds, np.int32),
+        sides=np.empty(bonds, np.uint8),
+        clusters_at=np.empty(sites, np.int32),
+        seen=np.empty(sites, np.int32),
+        found=np.empty(bonds, np.int32),
+        parent=np.empty(len(network.shifts), np.int32),
+        shift=np.empty(len(network.shifts), np.int64),
+        totals=np.zeros(5, np.int64),
+    )
+
+
+@inline
+def restart(rigid: Rigid, tally: Tally) -> None:
+    rigid.clusters_at[:] = rigid.seen[:] = rigid.totals[:] = tally.histogram[:] = 0
+
+
+@inline
+def look_ahead(game: Game, incidence: Incidence, rigid: Rigid, far: int, near: int) -> None:
+    """Fetch the sites of one bond that is to come, and the bonds around a nearer one."""
+    prefetch(rigid.size, near)
+    for end in range(2):
+        for array in (incidence.first, rigid.clusters_at, rigid.seen):
+            prefetch(array, game.bonds[far, end])
+        prefetch(incidence.bond, incidence.first[game.bonds[near, end]])
+
+
+@inline
+def look_around(game: Game, incidence: Incidence, rigid: Rigid, bond: int) -> None:
+    """Fetch what the first searches of the next bond meet, when bonds come in no order."""
+    for end in range(2):
+        site = game.bonds[bond, end]
+        for slot in range(2):
+            prefetch(game.arrows, 4 * max(0, game.arrows[4 * site + slot]))
+        for i in range(incidence.first[site], incidence.first[site + 1]):
+            prefetch(game.body, incidence.bond[i])
+            prefetch(game.arrows, 4 * (game.sites + incidence.bond[i]))
+    prefetch(rigid.sides, bond)
+    prefetch(rigid.parent, bond)
+    prefetch(rigid.shift, bond)
+
+
+@inline
+def _test(game: Game, rigid: Rigid, start: int, locked: int, count: int) -> int:
+    """Find out whether a cluster can reach a free pebble, and add to the `count` found if not.
+
+    For this bond, nodes marked `locked` are rigid with it, and those marked `locked + 1` are not.
+    """
+    arrows, mark = unchecked(game.arrows), pebbles.marks(game)
+    queue, came_from = unchecked(game.queue), unchecked(game.came_from)
+    mark[4 * start] = now = pebbles.tick(game)
+    queue[0], came_from[0], head, met = start, -1, 0, 1
+    while head < met:
+        for slot in range(3):
+            node = arrows[4 * queue[head] + slot]
+            if node == FREE or (node >= 0 and mark[4 * node] == locked + 1):
+                while head >= 0:
+                    mark[4 * queue[head]], head = locked + 1, came_from[head]
+                return count
+            if node >= 0 and mark[4 * node] != now and mark[4 * node] != locked:
+                mark[4 * node], queue[met], came_from[met] = now, node, head
+                met += 1
+        head += 1
+    for i in range(met):
+        mark[4 * queue[i]] = locked
+        if queue[i] >= game.sites:
+            rigid.found[count], count = queue[i], count + 1
+    return count
+
+
+@inline
+def _test_around(
+    game: Game, incidence: Incidence, rigid: Rigid, site: int, locked: int, count: int
+) -> int:
+    rigid.seen[site], mark = locked, pebbles.marks(game)
+    for i in range(incidence.first[site], incidence.first[site + 1]):
+        body = game.body[incidence.bond[i]]
+        if body != NONE and mark[4 * body] != locked and mark[4 * body] != locked + 1:
+            count = _test(game, rigid, body, locked, count)
+    return count
+
+
+@inline
+def _find_locked(game: Game, incidence: Incidence, rigid: Rigid, bond: int) -> int:
+    """List the clusters that are rigid with a new bond, which holds its three pebbles."""
+    a, b, largest = game.bonds[bond, 0], game.bonds[bond, 1], game.sites + bond
+    locked, _, mark = pebbles.tick(game), pebbles.tick(game), pebbles.marks(game)
+    mark[4 * a] = mark[4 * b] = mark[4 * largest] = locked
+    rigid.found[0] = largest
+    # A larger cluster would have a part at each end of the bond, so one end shows if there is one.
+    site = a if rigid.clusters_at[a] <= rigid.clusters_at[b] else b
+    count, done = _test_around(game, incidence, rigid, site, locked, 1), 1
+    while done < count:
+        body, done = rigid.found[done], done + 1
+        if game.weight[body - game.sites] > game.weight[largest - game.sites]:
+            body, largest = largest, body
+        member = body - game.sites
+        for _ in range(game.weight[member]):
+            for end in range(2):
+                site = game.bonds[member, end]
+                is_new_pivot = rigid.seen[site] != locked and rigid.clusters_at[site] > 1
+                if is_new_pivot and not pebbles.is_on(game, site, largest):
+                    count = _test_around(game, incidence, rigid, site, locked, count)
+            member = game.following[member]
+    return count
+
+
+@inline
+def _count(rigid: Rigid, tally: Tally, size: int, change: int) -> None:
+    rigid.totals[CLUSTERS] += change
+    rigid.totals[SQUARES] += change * size * size
+    rigid.totals[LARGEST] = max(rigid.totals[LARGEST], size)
+    tally.histogram[bin_of(tally, size)] += change
+
+
+@inline
+def _tie(
+    network: Network, game: Game, incidence: Incidence, rigid: Rigid, bond: int, end: int, body: int
+) -> None:
+    """On a torus, join one end of a bond to a bond of `body` that is already there."""
+    site = network.bonds[bond, end]
+    for i in range(incidence.first[site], incidence.first[site + 1] if len(network.shifts) else 0):
+        other = incidence.bond[i]
+        if other != bond and game.body[other] == body:
+            # A bond lies where its first end does.
+            gap = network.shifts[bond] * end - network.shifts[other] * (
+                network.bonds[other, 0] != site
+            )
+            loop = join_with_shift(rigid.parent, rigid.shift, bond, other, gap)
+            rigid.totals[CROSSED] |= wound_axes(loop, network.dim) if loop else 0
+            return
+
+
+@inline
+def _merge(
+    network: Network, game: Game, incidence: Incidence, rigid: Rigid, tally: Tally, count: int
+) -> None:
+    body = pebbles.heaviest(game, rigid.found[:count])
+    own = body - game.sites
+    for other in rigid.found[:count]:
+        _count(rigid, tally, rigid.size[other - game.sites], -1)
+    for other in rigid.found[:count]:
+        if other == body:
+            continue
+        member, now = other - game.sites, pebbles.tick(game)
+        rigid.sides[own] |= rigid.sides[member]
+        for _ in range(game.weight[member]):
+            for end in range(2):
+                site = game.bonds[member, end]
+                if rigid.seen[site] == now:
+                    continue
+                rigid.seen[site] = now
+                if pebbles.is_on(game, site, body):
+                    rigid.clusters_at[site] -= 1
+                    rigid.totals[PIVOTS] -= rigid.clusters_at[site] == 1
+                    _tie(network, game, incidence, rigid, member, end, body)
+                else:
+                    rigid.size[own] += 1
+            member = game.following[member]
+        pebbles.absorb(game, body, other)
+    pebbles.settle(game, body)
+    _count(rigid, tally, rigid.size[own], 1)
+    rigid.totals[CROSSED] |= rigid.sides[own] == SOURCE | TARGET
+
+
+@inline
+def add_bond(
+    network: Network, game: Game, incidence: Incidence, rigid: Rigid, tally: Tally, bond: int
+) -> bool:
+    """Add a bond between two different sites. Return whether it is independent."""
+    a, b = game.bonds[bond, 0], game.bonds[bond, 1]
+    if game.clock[0] > 2**30:
+        rigid.seen[:] = 0
+        pebbles.wind_clock(game)
+    if len(network.shifts):
+        rigid.parent[bond], rigid.shift[bond] = bond, 0
+    body = pebbles.shared_body(game, a, b)
+    if body != NONE:
+        pebbles.add_within(game, bond, body)
+        for end in range(2):
+            _tie(network, game, incidence, rigid, bond, end, body)
+        return False
+
+    for site in (a, b):
+        rigid.clusters_at[site] += 1
+        rigid.totals[PIVOTS] += rigid.clusters_at[site] == 2
+    rigid.size[bond], rigid.sides[bond] = 2, network.sides[a] | network.sides[b]
+    rigid.totals[CROSSED] |= rigid.sides[bond] == SOURCE | TARGET
+    _count(rigid, tally, 2, 1)
+    if min(rigid.clusters_at[a], rigid.clusters_at[b]) == 1:  # A site's first bond locks nothing.
+        pebbles.add_independent(game, bond)
+        return True
+    pebbles.gather(game, a, b)
+    body = pebbles.new_body(game, bond)
+    pebbles.point(game, body, FREE, FREE, FREE)
+    for site in (a, b):
+        pebbles.point(game, site, body, body, NO_PEBBLE)
+    count = _find_locked(game, incidence, rigid, bond)
+    if count > 1:
+        _merge(network, game, incidence, rigid, tally, count)
+    return True

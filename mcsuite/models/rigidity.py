@@ -1,0 +1,178 @@
+"""Rigidity percolation of generic bar-and-joint networks in the plane."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcsuite.errors import InputError
+from mcsuite.geometry import catalogue
+from mcsuite.geometry.catalogue import Lattice
+from mcsuite.geometry.graph import Graph, network_of, subgraph
+from mcsuite.geometry.structure import Substrate
+from mcsuite.kernels import binomial, rigidity
+from mcsuite.kernels.adjacency import group
+from mcsuite.kernels.bits import Bits, Counts, Reals, Word
+from mcsuite.kernels.newman_ziff import NUMBER_CHANNEL
+from mcsuite.kernels.random import uniform_of_each
+from mcsuite.kernels.rigidity import Framework, Record, Steps
+from mcsuite.kernels.shuffle import shuffled
+from mcsuite.kernels.stack import Stack, dilute
+from mcsuite.models import clusters
+from mcsuite.models.model import Cost, Derived, Observable
+from mcsuite.models.on_lattice import Boundary, OnLattice, check_fits_graph
+from mcsuite.models.searches import Values
+from mcsuite.models.streams import Streams
+
+_OBSERVABLES = (
+    Observable("floppy_density", "floppy modes per site", "(2N - independent bonds) / N"),
+    Observable("redundant_density", "redundant bonds per site", "redundant bonds / N"),
+    Observable("largest_rigid", "largest rigid cluster", "its sites, 0 if there is no bond"),
+    Observable("stressed_bonds", "stressed bonds", "bonds in an over-constrained region"),
+    Observable("stressed_regions", "over-constrained regions", "sets of bonds linked by stresses"),
+    Observable("pivots", "pivots", "sites on more than one rigid cluster"),
+    *(each for each in clusters.MOMENTS if each.name != "largest"),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rigidity(OnLattice):
+    """Its clusters are rigid ones. A lone bond is a cluster, and a lone site is not."""
+
+    p: float
+    lattice: Lattice = Lattice("triangular")  # noqa: RUF009  # It is a str.
+    boundary: Boundary = "periodic"
+    dilution: Literal["bond", "site"] = "bond"
+    method: Literal["direct", "newman_ziff"] = "direct"
+
+    name = "rigidity"
+    control = "p"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_plane(self.lattice, self.dim)
+        if not 0 <= self.p <= 1:
+            raise InputError(f"model.p={self.p:g}: a probability lies between 0 and 1.")
+        check_fits_graph(self.structure, self.L, "the pebble game")
+
+    @classmethod
+    def critical(cls, parameters: Mapping[str, object]) -> float | None:
+        point = cls(**parameters, p=0)  # type: ignore[arg-type]
+        return catalogue.critical_point(point.lattice, point.dim, f"rigidity_{point.dilution}")
+
+    def shares_realisations(self) -> bool:
+        return self.method == "newman_ziff"
+
+    def observables(self) -> Sequence[Observable]:
+        return (
+            *_OBSERVABLES,
+            *clusters.crossing(self.periodic),
+            clusters.size_distribution(self.sites()),
+        )
+
+    def derived(self) -> Sequence[Derived]:
+        return (clusters.N_S,)
+
+    def cost(self) -> Cost:
+        sites, bonds, swept = (
+            self.structure.about_sites(self.L),
+            self.about_bonds(),
+            self.shares_realisations(),
+        )
+        seconds, memory = (sites * each for each in self.structure.build_cost)
+        return Cost(
+            5e-5 + seconds + bonds * (8e-7 if swept else 3e-7),
+            memory + bonds * (220 if swept else 100),
+        )
+
+    def sample(self, streams: Streams) -> Mapping[str, ArrayLike]:
+        rows, sizes = (
+            np.zeros((len(streams), rigidity.COLUMNS)),
+            np.zeros((1, len(self._size_edges) - 1)),
+        )
+        rest = iter(rows)
+        for substrate, framework, keys in self._groups(streams.keys):
+            for key in keys:
+                kept = np.flatnonzero(
+                    self._dilute(substrate, key).open[0][framework.original]
+                ).astype(np.int32)
+                framework.play(
+                    Steps(kept, np.array([len(kept)])),
+                    Record(0, next(rest)[None], np.zeros(1, np.int32), sizes),
+                )
+        return self._values(rows) | {"cluster_sizes": sizes[0]}
+
+    def sample_along(self, values: Sequence[float], streams: Streams) -> Mapping[str, ArrayLike]:
+        ps = np.array(values, float)
+        rows, sizes = (
+            np.zeros((len(ps), rigidity.COLUMNS)),
+            np.zeros((len(ps), len(self._size_edges) - 1)),
+        )
+        for (graph, _, _), framework, keys in self._groups(streams.keys):
+            trials = graph.sites if self.dilution == "site" else len(graph.bonds)
+            offset, last = (int(end(binomial.windows(trials, ps))) for end in (np.min, np.max))
+            table = np.zeros((last - offset + 1, rigidity.COLUMNS))
+            all_stops = binomial.quantiles(trials, ps, uniform_of_each(keys, NUMBER_CHANNEL))
+            for key, stops in zip(keys, all_stops, strict=True):
+                framework.play(
+                    self._shuffled(framework, trials, key, last),
+                    Record(offset, table, stops, sizes),
+                )
+            rows += binomial.convolve(trials, ps, table, offset)
+        return self._values(rows, len(streams)) | {"cluster_sizes": sizes}
+
+    def replay(self, streams: Streams) -> Graph:
+        if self.shares_realisations():
+            raise InputError("only a realisation of model.method=direct belongs to one p.")
+        substrate = self.structure.substrate(self.L, self.periodic, True, streams.keys[0])
+        return subgraph(substrate.graph, self._dilute(substrate, streams.keys[0]))
+
+    @property
+    def _size_edges(self) -> Counts:
+        return np.array(clusters.size_bins(self.sites()).edges)
+
+    def _groups(self, keys: Bits) -> Iterator[tuple[Substrate, Framework, Bits]]:
+        """The realisations in groups that share a graph."""
+        for some in np.split(keys, len(keys) if self.structure.random else 1):
+            substrate = self.structure.substrate(self.L, self.periodic, False, some[0])
+            yield substrate, Framework(network_of(substrate.graph), self._size_edges), some
+
+    def _dilute(self, substrate: Substrate, key: Word) -> Stack:
+        graph, trial, per_channel = substrate
+        return dilute(
+            network_of(graph), trial, per_channel, self.dilution == "site", self.p, np.array([key])
+        )
+
+    def _shuffled(self, framework: Framework, count: int, key: Word, last: int) -> Steps:
+        """The first steps of a random order. A site brings its bonds to the sites before it."""
+        order = shuffled(key, count)
+        if self.dilution == "bond":
+            return Steps(order, np.arange(last + 1))
+        arrival = np.empty_like(order)
+        arrival[order] = np.arange(count)
+        added, bonds = group(np.maximum(*arrival[framework.bonds].T), count)
+        return Steps(bonds, added[: last + 1].astype(np.int64))
+
+    def _values(self, rows: Reals, realisations: int = 1) -> Values:
+        """Each row is a sum over that many `realisations`."""
+        sites = self.sites()
+        values = clusters.swept_values(rows, rows[:, rigidity.CROSSINGS], sites, self.periodic)
+        return {
+            "floppy_density": 2 * realisations - rows[:, rigidity.INDEPENDENT] / sites,
+            "redundant_density": rows[:, rigidity.REDUNDANT] / sites,
+            "largest_rigid": values.pop("largest"),
+            "stressed_bonds": rows[:, rigidity.STRESSED],
+            "stressed_regions": rows[:, rigidity.REGIONS],
+            "pivots": rows[:, rigidity.PIVOTS],
+            **values,
+        }
+
+
+def _check_plane(lattice: Lattice, dim: int | None) -> None:
+    if (own := catalogue.structure(lattice, dim).dim) != 2:
+        raise InputError(
+            f"model.lattice={lattice} has {own} dimensions, and the pebble game is exact only in "
+            "two. Give a lattice in the plane, such as triangular."
+        )
