@@ -95,7 +95,7 @@ def tau_energy(
     return tau.drop_attrs(deep=False).assign_attrs(about), others
 
 
-def troubles(ds: xr.Dataset, whole: Means) -> Iterator[str]:
+def troubles(ds: xr.Dataset, whole: Means, tau_error: xr.DataArray) -> Iterator[str]:
     """A warning for each kind of trouble that some point's chains show."""
     chains, tau = ds[COUNTS].sum(BATCH), whole["tau_energy"]
     total = (ds[COUNTS] * ds[SWEEPS]).sum(BATCH)
@@ -107,7 +107,9 @@ def troubles(ds: xr.Dataset, whole: Means) -> Iterator[str]:
     variance = first["span_squares"] - mean**2
     moving = variance > 1e-14 * mean**2
 
-    needed = tau * (SHORT + (SHORT_FOR_BLOCKS - SHORT) * uses_blocks(ds))
+    needed = (tau + 2 * tau_error.fillna(0)).clip(min=0.5) * (
+        SHORT + (SHORT_FOR_BLOCKS - SHORT) * uses_blocks(ds)
+    )
     if places := _places(moving & tau.isnull(), ds):
         yield (
             f"at {places} the chains are not in equilibrium, or are too short to find τ, and "

@@ -11,6 +11,8 @@ from mcsuite.analysis.chains import SCALE, troubles
 from mcsuite.analysis.jackknife import Jackknife
 from mcsuite.store.layout import BATCH, BLOCK, COUNTS, SWEEPS
 
+_PROBABILITIES = ("spanning", "wrap_x", "wrap_any", "wrap_all")
+
 
 def estimate(ds: xr.Dataset) -> xr.Dataset:
     """The mean of each observable and derived quantity at each point, with its standard error.
@@ -21,18 +23,29 @@ def estimate(ds: xr.Dataset) -> xr.Dataset:
     that are too short or still drift.
     """
     jackknife = Jackknife.of(ds)
-    if "tau_energy" in jackknife.whole:
-        for trouble in troubles(ds, jackknife.whole):
-            warnings.warn(trouble, stacklevel=2)
     total = ds[COUNTS].sum(BATCH).compute()
     variables = {COUNTS: total.assign_attrs(long_name="realisations")}
     for name, mean in jackknife.whole.items():
         if mean.attrs.get("pooled") == 0:
             continue
         error = jackknife.error(mean, jackknife.without[name])
+        if name in _PROBABILITIES:
+            error = _with_floor(error, mean, jackknife.counts.sum(BATCH))
         error.attrs = {"long_name": f"standard error of {mean.attrs.get('long_name', name)}"}
         variables |= {name: mean, f"{name}_error": error}
+    if "tau_energy" in variables:
+        for trouble in troubles(ds, jackknife.whole, variables["tau_energy_error"]):
+            warnings.warn(trouble, stacklevel=2)
     return xr.Dataset(variables, attrs=ds.attrs)
+
+
+def _with_floor(error: xr.DataArray, mean: xr.DataArray, total: xr.DataArray) -> xr.DataArray:
+    """Newman-Ziff gives a probability far below 1 / n from the tail of one realisation's binomial.
+
+    The realisations that would make most of it have not been seen, so their spread says nothing.
+    """
+    is_unseen = (error > 0) & (total * (0.5 - abs(mean - 0.5)) < 0.99)
+    return error.where(~is_unseen, error.clip(min=1 / total.where(total > 0)))
 
 
 def scalars_of(ds: xr.Dataset) -> xr.Dataset:

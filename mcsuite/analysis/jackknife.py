@@ -96,7 +96,7 @@ def _pool(means: xr.DataArray, weights: xr.DataArray) -> tuple[xr.DataArray, xr.
     parts = ((means - origin) * weights).where(used, 0)
     total, weight = parts.sum(BATCH, skipna=False), weights.sum(BATCH)
     whole = origin + total / weight.where(weight > 0)
-    rest = weight - weights
+    rest = (weight - weights).where((parts != 0).any(BATCH) | (used.sum(BATCH) >= FEWEST_FOR_ZERO))
     return whole, origin + (total - parts) / rest.where(rest > 0)
 
 

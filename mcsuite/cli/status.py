@@ -15,6 +15,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
 def act(options: argparse.Namespace) -> None:
     import numpy as np
 
+    from mcsuite.store.checkpoints import saved_sweeps
     from mcsuite.store.layout import COUNTS, REQUESTED, REQUESTED_SWEEPS, SWEEPS
     from mcsuite.store.ledger import Ledger
     from mcsuite.store.lock import holder
@@ -27,12 +28,18 @@ def act(options: argparse.Namespace) -> None:
     config, axes = ledger.layout.config, ledger.layout.axes
     # Chains that have been asked for more sweeps are not done yet.
     counts = ledger[COUNTS] * (ledger[SWEEPS] >= ledger[REQUESTED_SWEEPS][..., None])
+
+    def sweeps_at(index: tuple[int, ...]) -> dict[str, int]:
+        asked = int(ledger[REQUESTED_SWEEPS][index])
+        return {"requested_sweeps": asked, "saved_sweeps": saved_sweeps(options.store, index)}
+
     points = [
         {
             **{dim: axes[dim][i] for dim, i in zip(axes, index, strict=True)},
             "realisations": int(counts[index].sum()),
             "requested": int(ledger[REQUESTED][index]),
             "batches": int(np.count_nonzero(counts[index])),
+            **(sweeps_at(index) if ledger.layout.sweeps else {}),
         }
         for index in np.ndindex(ledger.layout.shape)
         if ledger[REQUESTED][index] or counts[index].any()
@@ -53,7 +60,11 @@ def act(options: argparse.Namespace) -> None:
         )
         return
 
-    fixed = [f"{key}={typed(value)}" for key, value in config["model"].items() if key not in axes]
+    fixed = [
+        f"{key}={typed(value)}"
+        for key, value in config["model"].items()
+        if key not in (*axes, SWEEPS)
+    ]
     advice = {"running": f" ({writer})", "incomplete": " (run the same command again to go on)"}
     print_table(
         ["store", options.store],

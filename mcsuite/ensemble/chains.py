@@ -41,8 +41,11 @@ class Chains:
         if saved:
             self._restore(saved, blocks)
         self.sweeps = max(model.sweeps, int(self.done.max()))
-        while self.block_length * blocks < self.sweeps:
-            self._double_blocks()
+        longest = min(model.most_at_once(), _STRETCH_SECONDS / model.sweep_seconds())
+        self.stretch = 1 << max(0, int(longest).bit_length() - 1)
+        if not self.done.any():
+            # Blocks then double as the sweeps come, in case fewer are asked for after a kill.
+            self.block_length = min(self.stretch, 1 << ((self.sweeps - 1) // blocks).bit_length())
 
     @property
     def current(self) -> int | None:
@@ -53,17 +56,18 @@ class Chains:
     def stretches(self) -> Iterator[Series | None]:
         """Advance a stretch at a time, giving the scalars of each measured one."""
         sampler = self.model.sampler()
-        longest = min(self.model.most_at_once(), _STRETCH_SECONDS / self.model.sweep_seconds())
-        stretch = 1 << max(0, int(longest).bit_length() - 1)
         while (chain := self.current) is not None:
             key = self.keys[chain]
             if chain == len(self.states):
                 self.states.append(sampler.start(key))
-            if (warmer := sampler.warm_up(self.states[chain], key, stretch)) is not None:
+            if (warmer := sampler.warm_up(self.states[chain], key, self.stretch)) is not None:
                 self.states[chain] = warmer
                 yield None
                 continue
-            first, length = int(self.done[chain]), min(stretch, self.block_length)
+            first = int(self.done[chain])
+            if first == self.block_length * len(self.sums[_WEIGHT]):
+                self._double_blocks()
+            length = min(self.stretch, self.block_length)
             count = min(length - first % length, self.sweeps - first)
             values = sampler.measure(self.states[chain], key, count)
             yield Series(chain, first, self._add(chain, first, count, values))

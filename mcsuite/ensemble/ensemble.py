@@ -11,7 +11,7 @@ from typing import Any
 from mcsuite.ensemble import schema
 from mcsuite.ensemble.sweeps import MAX_POINTS, expand, split
 from mcsuite.ensemble.targets import find_class
-from mcsuite.errors import InputError, shown
+from mcsuite.errors import InputError, shown, typed
 from mcsuite.geometry.catalogue import Lattice
 from mcsuite.inputs.cell_file import find_lattice
 from mcsuite.models.model import Model, parameters_of
@@ -56,7 +56,8 @@ class Ensemble:
         for dim in dims:
             if len({type(row[dim]) for row in table}) > 1 or table[0][dim] is None:
                 raise InputError(
-                    f"the values of model.{dim} must all be of one type, and not null."
+                    f"the values of model.{dim} must be all numbers or all words, and "
+                    "not null. Use a store for each kind."
                 )
         sizes = values.get("L") or [table[0].get("L")]
         return cls(
@@ -137,9 +138,9 @@ def _parameter_values(
 
 def _refuse_decimal_comma(key: str, items: list[Any]) -> None:
     for whole, fraction in itertools.pairwise(items):
-        typed = isinstance(whole, str) and isinstance(fraction, str)
+        as_text = isinstance(whole, str) and isinstance(fraction, str)
         pair = f"{whole},{fraction}"
-        if typed and (
+        if as_text and (
             (len(items) == 2 and re.fullmatch(r"\d,\d\d+|0,[2-9]", pair))
             or re.fullmatch(r"0,\d\d+", pair)
         ):
@@ -155,8 +156,10 @@ def _point(kind: type[Model], parameters: dict[str, Any]) -> Model:
             del parameters[kind.control]
             value = kind.critical(parameters)
             if value is None:
+                given = (f"{key}={typed(each)}" for key, each in parameters.items() if key != "L")
+                case = " ".join([kind.name, *given])
                 raise InputError(
-                    f"model.{kind.control}=critical: no threshold is published for this case. "
+                    f"model.{kind.control}=critical: no threshold is published for {case}. "
                     f"Give model.{kind.control} a number."
                 )
             parameters[kind.control] = schema.canonical(value)

@@ -52,8 +52,10 @@ def fit(ensemble: Ensemble, old: Ledger | None, path: Path) -> Ledger:
     )
     ledger = Ledger.holding(layout, old.arrays if old else {})
     for index, point in zip(indices(ensemble, layout), ensemble.points, strict=True):
-        ledger[REQUESTED][index] = max(ledger[REQUESTED][index], ensemble.target(point))
-        ledger[REQUESTED_SWEEPS][index] = max(ledger[REQUESTED_SWEEPS][index], sweeps_of(point))
+        # Of chains, only the latest request is kept: two together may ask for what neither did.
+        earlier = 0 if layout.sweeps else ledger[REQUESTED][index]
+        ledger[REQUESTED][index] = max(earlier, ensemble.target(point))
+        ledger[REQUESTED_SWEEPS][index] = sweeps_of(point)
         ledger[SITES][index] = point.sites() or np.nan
     return ledger
 

@@ -49,6 +49,8 @@ class Share:
     """Rows of (slot, first realisation, stop)."""
     lacking: NDArray[np.bool_]
     """Shape (batch, point)."""
+    begun: float
+    """How many realisations' worth of those batches is done already, in chains that continue."""
 
     @property
     def missing(self) -> NDArray[np.int64]:
@@ -58,7 +60,9 @@ class Share:
     @cached_property
     def total_seconds(self) -> float:
         realisations = int((self.batches[:, 2] - self.batches[:, 1]).sum())
-        return self.seconds * realisations + BATCH_OVERHEAD_SECONDS * len(self.batches)
+        return self.seconds * (realisations - self.begun) + BATCH_OVERHEAD_SECONDS * len(
+            self.batches
+        )
 
     def job(self, turn: int, keep_samples: bool) -> Job:
         slot, first, stop = self.batches[turn].tolist()
@@ -138,7 +142,12 @@ def _share(
     lacking = np.array(
         [(ledger[COUNTS][at] == 0) | (ledger[SWEEPS][at] < sweeps) for at in places]
     ).T
-    old = np.flatnonzero((counts > 0) & (firsts < target) & lacking.any(axis=1))
+    # A point that joins others takes their batches as they are, and enough of them for an error.
+    wanted = firsts < target
+    if points[0].shares_realisations() and counts.any():
+        wanted |= firsts <= np.sort(firsts[counts > 0])[: min(target, FEWEST_BATCHES // 2)][-1]
+    old = np.flatnonzero((counts > 0) & wanted & lacking.any(axis=1))
+    swept = ledger[COUNTS][places[0]][old] @ ledger[SWEEPS][places[0]][old] / max(1, sweeps)
     return Share(
         points,
         places,
@@ -146,6 +155,7 @@ def _share(
         seconds,
         batches=np.concatenate([np.column_stack([old, firsts[old], (firsts + counts)[old]]), new]),
         lacking=np.concatenate([lacking[old], np.ones((len(new), len(points)), np.bool_)]),
+        begun=float(swept),
     )
 
 

@@ -66,7 +66,7 @@ class Study:
                 failures = Failures()
                 if plan.realisations:
                     failures = self._compute(plan, writer, stop, progress)
-                elif not plan.ledger.describes_points_as(writer.ledger):
+                elif writer.ledger and writer.ledger.has_lost_what(plan.ledger):
                     writer.publish(plan.ledger)  # A repair has blanked them.
                 stop.check()
         except OSError as error:

@@ -96,6 +96,7 @@ hypercubic:
     1: {site: 1, bond: 1}
     4: {site: 0.19688561, bond: 0.16013122}
     5: {site: 0.14079633, bond: 0.11817145}
+    6: {site: 0.109016661, bond: 0.09420165}
 
 penrose:
   critical:  # Quoted without errors

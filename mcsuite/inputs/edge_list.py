@@ -17,7 +17,8 @@ from mcsuite.inputs.text import read_text
 
 MAX_BYTES = 2_000_000_000
 
-_COMMENTS = ("#", "%", "//")
+_COMMENT = re.compile(r"\s*(#(?!(REF!|N/A|DIV/0!|VALUE!|NAME\?|NUM!|NULL!))|%|//)")
+_WIDE_DIGITS = str.maketrans("０１２３４５６７８９\xa0", "0123456789 ")
 _NUMBER = re.compile(r"[+-]?(\d{1,40}[.,]?\d{0,40}|[.,]\d{1,40})([eE][+-]?\d{1,2})?", re.ASCII)
 _FIRST = r"source|src|from|start|tail|(site|node|vertex|atom|joint|id)[ _.]?(1|a|i|id)?"
 _SECOND = (
@@ -38,10 +39,10 @@ def read_edge_list(path: Path, skip_lines: int | None = None) -> EdgeList:
     text, guessed = read_text(path, MAX_BYTES)
     rows = [
         (number, line)
-        for number, raw in enumerate(text.replace("\xa0", " ").split("\n"), 1)
+        for number, raw in enumerate(text.translate(_WIDE_DIGITS).split("\n"), 1)
         if number > (skip_lines or 0)
         and (line := raw.strip(" \u200b")).strip(',;|\t "')
-        and not line.lstrip().startswith(_COMMENTS)
+        and not _COMMENT.match(line)
         and not re.fullmatch(r'"?sep=."?', line)
     ]
     split = _splitter([line for _, line in rows[-200:]])
@@ -68,6 +69,13 @@ def read_edge_list(path: Path, skip_lines: int | None = None) -> EdgeList:
             if (cell := cells[column]) not in spellings:
                 spellings[cell] = places.setdefault(_canonical(path, number, cell), len(places))
             ends.append(spellings[cell])
+    grouped = next((cell for cell in spellings if re.fullmatch(r"[1-9]\d{0,2}[.,]000", cell)), None)
+    if grouped and any(cell.isdigit() for cell in spellings):
+        number = next(number for number, line in rows if grouped in split(line))
+        raise InputError(
+            f"{path}, line {number}: {shown(grouped)} could be in ones or in thousands. Save site "
+            "numbers without a thousands separator."
+        )
     edges = EdgeList(
         list(places), np.array(ends, np.int32).reshape(-1, 2), np.array([n for n, _ in rows])
     )

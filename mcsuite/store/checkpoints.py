@@ -1,10 +1,13 @@
 """The saved states of Markov chains: a file for each batch, kept so that they can go on."""
 
+import contextlib
 import io
 import warnings
 import zipfile
 import zlib
 from pathlib import Path
+
+import numpy as np
 
 from mcsuite.store.layout import SWEEPS
 
@@ -27,3 +30,15 @@ def read_checkpoint(path: Path) -> bytes | None:
         pass
     warnings.warn(f"{path} is damaged, so its chains are run again from the start.", stacklevel=1)
     return None
+
+
+def saved_sweeps(store: Path, index: tuple[int, ...]) -> int:
+    """The measured sweeps in a point's checkpoints, whether or not their chains are complete."""
+    total = 0
+    for path in checkpoint_path(store, index, range(0)).parent.glob("[0-9]*.npz"):
+        with (
+            contextlib.suppress(zipfile.BadZipFile, zlib.error, OSError, ValueError),
+            np.load(path) as file,
+        ):
+            total += int(file["done"].sum())
+    return total

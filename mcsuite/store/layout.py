@@ -37,12 +37,12 @@ _MEANINGS = {
     COUNTS: "realisations in the batch, 0 where unfilled",
     FIRSTS: "number of the batch's first realisation",
     CHECKSUMS: "checksum of the batch over all variables",
-    REQUESTED: "most realisations asked for",
+    REQUESTED: "realisations asked for",
     SITES: "number of sites N",
 }
 _CHAIN_MEANINGS = {
     SWEEPS: "measured sweeps of each chain of the batch",
-    REQUESTED_SWEEPS: "most sweeps asked for",
+    REQUESTED_SWEEPS: "sweeps last asked for",
     BLOCK_SWEEPS: "sweeps in the time block, over all chains of its batch",
 }
 _FILLS = {"float64": "NaN", "int64": 0, "bool": False, "string": ""}

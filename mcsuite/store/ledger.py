@@ -45,3 +45,8 @@ class Ledger:
         return other is not None and all(
             np.array_equal(self[name], other[name], equal_nan=True) for name in _PER_POINT
         )
+
+    def has_lost_what(self, other: "Ledger") -> bool:
+        """Whether `other` knows something of a point that is blank here."""
+        sites = np.isnan(self[SITES]) & ~np.isnan(other[SITES])
+        return bool((sites | (self[REQUESTED] == 0) & (other[REQUESTED] > 0)).any())

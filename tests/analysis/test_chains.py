@@ -1,3 +1,4 @@
+import re
 import warnings
 
 import numpy as np
@@ -134,3 +135,14 @@ def test_plain_xarray_gives_the_same_estimates():
     with warnings.catch_warnings(action="error"):
         plain = xr.open_zarr("s", consolidated=False)
     xr.testing.assert_allclose(mcsuite.estimate(plain), mcsuite.estimate(ds))
+
+
+def test_a_noisy_tau_hardly_ever_hides_a_short_chain():
+    with pytest.warns(UserWarning, match="too short") as caught:
+        run(Drifter, copy=range(60), sweeps=1700, realisations=1)
+    more = [
+        re.search(r"and (\d+) more", str(each.message))
+        for each in caught
+        if "short" in str(each.message)
+    ]
+    assert sum(3 + int(found[1]) for found in more if found) >= 57

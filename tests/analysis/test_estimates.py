@@ -129,3 +129,10 @@ def test_formulas_compute():
 )
 def test_values_are_written_with_their_errors(value, error, text):
     assert with_error(value, error) == text
+
+
+def test_a_few_qualifying_realisations_that_agree_show_no_error_of_zero():
+    estimates = mcsuite.estimate(run(Coin, L=1, p=0.03, realisations=150))
+    assert 1 < 150 * estimates.lucky < 8
+    assert estimates.lucky_heads == 1
+    assert np.isnan(estimates.lucky_heads_error)

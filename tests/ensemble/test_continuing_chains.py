@@ -1,12 +1,15 @@
+import itertools
 import json
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 import xarray as xr
 
 import mcsuite
 from mcsuite.ensemble import driver
+from mcsuite.ensemble.chains import Chains
 from mcsuite.store import writer
 from tests.drifter import Drifter, DrifterSampler
 from tests.helpers import files, run, start, wait_until
@@ -115,3 +118,21 @@ def test_repair_of_a_store_of_chains(cli, variable):
     assert json.loads(cli("status s --json")[1])["state"] == "incomplete"
     run(Drifter, **settings)
     assert files("s") == whole
+
+
+def test_a_chain_stopped_short_of_a_huge_request_still_has_its_blocks():
+    chains = Chains(Drifter(sweeps=10**12), np.zeros(1, np.uint64), 32, None)
+    list(itertools.islice(chains.stretches(), 10))
+    resumed = Chains(
+        Drifter(sweeps=20 * chains.stretch), np.zeros(1, np.uint64), 32, chains.checkpoint()
+    )
+    list(resumed.stretches())
+    assert resumed.means()[2].tolist() == [chains.stretch] * 20 + [0] * 12
+
+
+def test_status_follows_the_latest_request_for_chains(cli):
+    for sweeps, realisations in [(100, 4), (300, 2), (100, 6)]:
+        run(Drifter, sweeps=sweeps, realisations=realisations, store="s")
+        report = json.loads(cli("status s --json")[1])
+        assert (report["state"], report["realisations"]) == ("complete", realisations)
+    assert report["points"][0]["saved_sweeps"] == 2 * 300 + 4 * 100

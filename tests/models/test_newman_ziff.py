@@ -123,3 +123,15 @@ def test_workers_do_not_change_a_byte_and_samples_can_be_kept():
     run("site", **settings, store="local", dask="local")
     assert files("serial") == files("local")
     assert np.allclose(ds.largest_samples.mean("realisation"), mcsuite.estimate(ds).largest)
+
+
+def test_a_small_request_for_a_new_p_still_gets_enough_batches():
+    run("bond", L=8, p=0.5, **NZ, realisations=1000, store="s")
+    counts = run("bond", L=8, p=0.45, **NZ, realisations=40, store="s").realisations.sel(p=0.45)
+    assert np.count_nonzero(counts) == 32
+
+
+def test_a_probability_beyond_what_was_seen_does_not_get_a_tiny_error():
+    estimates = mcsuite.estimate(run("bond", L=16, p=[0, 0.25, 0.72], **NZ, realisations=500))
+    assert 0 < estimates.spanning[0, 1] < 1e-4
+    assert estimates.spanning_error.values.ravel().tolist() == [0, 1 / 500, 1 / 500]
