@@ -35,7 +35,7 @@ class Result:
         bounds = [f"{sign} {n:g}" for sign, n in ((">=", self.least), ("<=", self.most))]
         target = " ".join(bound for bound in bounds if "inf" not in bound)
         verdict = "" if not target else "ok" if self.met else "MISSED"
-        return f"{self.name:52}{self.value:8.4g} {self.unit:4}{target:9}{verdict:8}{self.detail}"
+        return f"{self.name:56}{self.value:8.4g} {self.unit:4}{target:9}{verdict:8}{self.detail}"
 
 
 @dataclass(frozen=True)

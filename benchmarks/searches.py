@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.harness import Result, Side, ours, process, ratio
 from benchmarks.labelling import rng, square_bonds
-from mcsuite.models.percolation import Bond
+from mcsuite.models.percolation import Bond, Site
 
 
 def cpyrcolate_sweep(L: int) -> Side:
@@ -39,8 +39,16 @@ def results() -> Iterator[Result]:
     sweep = ours(Bond(L=1024, p=0.5, method="newman_ziff"), 1.0, along=every_p)
     yield ratio("Newman-Ziff, L = 1024, 101 p: cpyrcolate", cpyrcolate_sweep(1024), sweep, least=5)
 
+    for name, other in [
+        ("periodic", Bond(L=1024, p=0.5, method="newman_ziff", boundary="periodic")),
+        ("sites", Site(L=1024, p=0.5, method="newman_ziff")),
+    ]:
+        yield ratio(
+            f"Newman-Ziff, {name} against open bonds", ours(other, 0.5, every_p), sweep, rounds=3
+        )
+
     paths = ours(Bond(L=1024, p=0.5, measure=("paths",)), 1.0)
-    yield ratio("paths, L = 1024: igraph", igraph_backbone(1024, 0.5), paths, rounds=5, least=15)
+    yield ratio("paths, L = 1024: igraph", igraph_backbone(1024, 0.5), paths, rounds=3, least=15)
     large = ours(Bond(L=4096, p=0.5, measure=("paths",)), 4.0)
     yield ratio("paths, L = 4096 against 1024", large, paths, rounds=5, most=2)
     for boundary in ("open", "periodic"):

@@ -76,17 +76,23 @@ class Graph:
         object.__setattr__(self, name, array)
 
     @cached_property
-    def _network(self) -> Network:
+    def _unwrapped(self) -> Network:
         sides = np.zeros(self.sites, np.uint8)
         for side, face in zip((SOURCE, TARGET), self.faces or (), strict=False):
             sides[face] |= side
+        return Network(1, self.bonds, np.empty(0, np.int64), sides)
+
+    @cached_property
+    def _network(self) -> Network:
         if self.crossings is None:
-            return Network(1, self.bonds, np.empty(0, np.int64), sides)
-        return Network(self.crossings.shape[1], self.bonds, pack_shifts(self.crossings), sides)
+            return self._unwrapped
+        shifts = pack_shifts(self.crossings)
+        return self._unwrapped._replace(dim=self.crossings.shape[1], shifts=shifts)
 
 
-def network_of(graph: Graph) -> Network:
-    return graph._network
+def network_of(graph: Graph, seams: bool = True) -> Network:
+    """A kernel that does not ask what wraps can do without the `seams`, at 8 bytes a bond."""
+    return graph._network if seams else graph._unwrapped
 
 
 def stack_of(graph: Graph) -> Stack:

@@ -57,7 +57,7 @@ def rigidity(bonds: ArrayLike | Graph, sites: int | None = None) -> Rigidity:
     count = named if sites is None else int(sites)
 
     framework = kernel.Framework(
-        network_of(Graph(graph.sites, graph.bonds[is_open])), np.array([1, named + 2])
+        network_of(Graph(graph.sites, graph.bonds[is_open])), None, np.array([1, named + 2])
     )
     total = len(framework.bonds)
     record = kernel.Record(

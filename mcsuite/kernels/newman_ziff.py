@@ -8,23 +8,21 @@ at one n for each p, drawn from that distribution, which has the same mean.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mcsuite.kernels import binomial
 from mcsuite.kernels.adjacency import Rows, rows_of
 from mcsuite.kernels.bits import Bits, Counts, Indices, Reals, Word
 from mcsuite.kernels.jit import inline, kernel
-from mcsuite.kernels.machine import prefetch, select, unchecked
+from mcsuite.kernels.machine import prefetch, unchecked
 from mcsuite.kernels.random import uniform_of_each
 from mcsuite.kernels.shuffle import Deck, deal, new_deck, shuffle_pile
-from mcsuite.kernels.stack import SOURCE, TARGET, Network
+from mcsuite.kernels.sized_forest import BOTH, EMPTY, LOW, Forest, fetch, find, join, move_to_roots
+from mcsuite.kernels.stack import Network
 from mcsuite.kernels.tally import CLUSTERS, LARGEST, SQUARES, SQUARES_OF_REST
-from mcsuite.kernels.winding import wound_axes
 
 NUMBER_CHANNEL = 2
-_BLOCK, _AHEAD = 128, 12
-_NEVER, _EMPTY = np.iinfo(np.int32).max, np.iinfo(np.int32).min
-_BOTH, _LOW = SOURCE | TARGET, 0xFFFFFFFF
+_BLOCK = 128
+_NEVER = np.iinfo(np.int32).max
 
 State = tuple[int, int, int]
 """The largest cluster; a bit for each axis spanned or wound around; the histograms taken."""
@@ -36,16 +34,6 @@ class Sums(NamedTuple):
     totals: Reals  # the first four columns of a tally
     crossings: Reals  # spans or wraps x; wraps any axis; wraps all
     sizes: Reals
-
-
-class _Forest(NamedTuple):
-    dim: int
-    periodic: bool
-    parent: Indices  # at a root, -(4 size + the faces touched); `_EMPTY` for an empty site
-    shift: Counts
-    bin_of: NDArray[np.uint8]  # for each size
-    histogram: Counts
-    pending: Counts  # the bonds of a block that may join something
 
 
 class _Record(NamedTuple):
@@ -96,7 +84,7 @@ class Sweep:
         stops = np.column_stack([stops, np.full(len(keys), _NEVER, np.int32)])
         self._onsets.append(np.full((len(keys), 3), _NEVER, np.int32))
         record = _Record(self._offset, self._changes, stops, self._sizes, self._onsets[-1])
-        forest = _Forest(
+        forest = Forest(
             network.dim,
             len(network.shifts) > 0,
             parent=np.empty(len(network.sides), np.int32),
@@ -119,27 +107,7 @@ def _packed_bonds(network: Network) -> Counts:
 
 
 @inline
-def _climb(forest: _Forest, site: int, steps: int) -> tuple[int, int]:
-    """The ancestor that many steps up, or the root, and the shift from it. It has no branch."""
-    parent, shift, total = unchecked(forest.parent), unchecked(forest.shift), 0
-    for _ in range(steps):
-        total += shift[site] if forest.periodic else 0
-        site = select(parent[site] < 0, site, parent[site])
-    return site, total
-
-
-@inline
-def _find(forest: _Forest, site: int, likely_steps: int) -> tuple[int, int]:
-    """A site's root and its shift from it. Joining by size keeps the way short."""
-    root, total = _climb(forest, site, likely_steps)
-    while unchecked(forest.parent)[root] >= 0:
-        root, shift = _climb(forest, root, 1)
-        total += shift
-    return root, total
-
-
-@inline
-def _take_histograms(forest: _Forest, record: _Record, realisation: int, n: int, taken: int) -> int:
+def _take_histograms(forest: Forest, record: _Record, realisation: int, n: int, taken: int) -> int:
     """Take those that are due before addition n is made."""
     while record.stops[realisation, taken] < n:
         for bin_ in range(len(forest.histogram)):
@@ -150,14 +118,14 @@ def _take_histograms(forest: _Forest, record: _Record, realisation: int, n: int,
 
 @inline
 def _note(
-    forest: _Forest,
+    forest: Forest,
     record: _Record,
     realisation: int,
     n: int,
     change: tuple[int, int, int, int],
     state: State,
 ) -> State:
-    """`change` is that in the clusters, the size now made, that in Σ s², and the axes crossed."""
+    """Record a `change`, of the form that `join` returns."""
     (clusters, size, squares, axes), (before, crossed, taken) = change, state
     row, largest = unchecked(record.changes[max(0, n - record.offset)]), max(before, size)
     row[CLUSTERS] += clusters
@@ -173,67 +141,9 @@ def _note(
 
 
 @inline
-def _join(forest: _Forest, a: int, b: int, gap: int) -> tuple[int, int, int, int]:
-    """Add a bond between two roots, and return the change that `_note` takes."""
-    if a == b:
-        return 0, 0, 0, wound_axes(gap, forest.dim) if gap else 0
-    parent, histogram, bin_of = (
-        unchecked(forest.parent),
-        unchecked(forest.histogram),
-        unchecked(forest.bin_of),
-    )
-    one, other = 0 - parent[a], 0 - parent[b]
-    size_a, size_b, sides = one >> 2, other >> 2, (one | other) & _BOTH
-    root, size = select(one >= other, a, b), size_a + size_b
-    parent[a + b - root], parent[root] = root, -(4 * size + sides)
-    if forest.periodic:
-        unchecked(forest.shift)[a + b - root] = select(root == a, gap, -gap)
-    histogram[bin_of[size_a]] -= 1
-    histogram[bin_of[size_b]] -= 1
-    histogram[bin_of[size]] += 1
-    return -1, size, 2 * size_a * size_b, int(sides == _BOTH)
-
-
-@inline
-def _fetch(forest: _Forest, site: int) -> None:
-    prefetch(forest.parent, site)
-    if forest.periodic:
-        prefetch(forest.shift, site)
-
-
-@inline
-def _move_to_roots(forest: _Forest, bonds: Counts) -> None:
-    """Move the ends of a pile's bonds toward their roots, where no shift would be lost by that.
-
-    Before it is shuffled a pile is in the lattice's order, so this reads the forest from end to end
-    and not at random. About half of all bonds turn out to join nothing.
-    """
-    items, parent, last = unchecked(bonds), unchecked(forest.parent), len(bonds) - 1
-    for i in range(len(bonds)):
-        far, near = max(0, items[min(i + 2 * _AHEAD, last)]), max(0, items[min(i + _AHEAD, last)])
-        for shift in (0, 32):
-            _fetch(forest, far >> shift & _LOW)
-            _fetch(forest, max(0, parent[near >> shift & _LOW]))
-        if items[i] >= 0:
-            a, b = items[i] & _LOW, items[i] >> 32
-            (top_a, shift_a), (top_b, shift_b) = _climb(forest, a, 3), _climb(forest, b, 3)
-            items[i] = select(shift_a == shift_b, top_a | top_b << 32, items[i])
-            _hang(forest, a, top_a, shift_a)
-            _hang(forest, b, top_b, shift_b)
-
-
-@inline
-def _hang(forest: _Forest, site: int, ancestor: int, shift: int) -> None:
-    parent = unchecked(forest.parent)
-    parent[site] = select(site == ancestor, parent[site], ancestor)
-    if forest.periodic:
-        unchecked(forest.shift)[site] = shift
-
-
-@inline
 def _add_bonds(
     network: Network,
-    forest: _Forest,
+    forest: Forest,
     record: _Record,
     realisation: int,
     bonds: Counts,
@@ -243,20 +153,20 @@ def _add_bonds(
     items, pending, count = unchecked(bonds), unchecked(forest.pending), 0
     for i in range(len(bonds)):
         pending[count] = i
-        count += (items[i] & _LOW) != (items[i] >> 32)
+        count += (items[i] & LOW) != (items[i] >> 32)
     for k in range(count):
         bond = max(0, items[pending[k]])
-        _fetch(forest, bond & _LOW)
-        _fetch(forest, bond >> 32)
+        fetch(forest, bond & LOW)
+        fetch(forest, bond >> 32)
     for k in range(count):
         bond, n = items[pending[k]], done + pending[k] + 1
-        a, b, gap = bond & _LOW, bond >> 32, 0
+        a, b, gap = bond & LOW, bond >> 32, 0
         if bond < 0:
             a, b, gap = network.bonds[~bond, 0], network.bonds[~bond, 1], network.shifts[~bond]
         state = state[0], state[1], _take_histograms(forest, record, realisation, n, state[2])
-        (a, shift_a), (b, shift_b) = _find(forest, a, 1), _find(forest, b, 1)
+        (a, shift_a), (b, shift_b) = find(forest, a, 1), find(forest, b, 1)
         state = _note(
-            forest, record, realisation, n, _join(forest, a, b, shift_a + gap - shift_b), state
+            forest, record, realisation, n, join(forest, a, b, shift_a + gap - shift_b), state
         )
     return state
 
@@ -265,7 +175,7 @@ def _add_bonds(
 def _add_sites(
     network: Network,
     rows: Rows,
-    forest: _Forest,
+    forest: Forest,
     record: _Record,
     realisation: int,
     sites: Counts,
@@ -285,30 +195,30 @@ def _add_sites(
         prefetch(rows.shift, first[site] * forest.periodic)
     for site in sites:
         for i in range(first[site], first[site + 1]):
-            _fetch(forest, neighbour[i])
+            fetch(forest, neighbour[i])
     for n, site in enumerate(sites, done + 1):
         state = state[0], state[1], _take_histograms(forest, record, realisation, n, state[2])
         parent[site] = -(4 + network.sides[site])
         forest.histogram[0] += 1
         state = _note(
-            forest, record, realisation, n, (1, 1, 1, int(network.sides[site] == _BOTH)), state
+            forest, record, realisation, n, (1, 1, 1, int(network.sides[site] == BOTH)), state
         )
         for i in range(first[site], first[site + 1]):
-            if parent[neighbour[i]] != _EMPTY:
-                (a, shift_a), (b, shift_b) = _find(forest, site, 1), _find(forest, neighbour[i], 2)
+            if parent[neighbour[i]] != EMPTY:
+                (a, shift_a), (b, shift_b) = find(forest, site, 1), find(forest, neighbour[i], 2)
                 gap = shift_a + (rows.shift[i] if forest.periodic else 0) - shift_b
-                state = _note(forest, record, realisation, n, _join(forest, a, b, gap), state)
+                state = _note(forest, record, realisation, n, join(forest, a, b, gap), state)
     return state
 
 
 @inline
 def _begin(
-    network: Network, dilute_sites: bool, forest: _Forest, record: _Record, realisation: int
+    network: Network, dilute_sites: bool, forest: Forest, record: _Record, realisation: int
 ) -> State:
     sites, spanned = 0 if dilute_sites else len(network.sides), False
     for site in range(len(network.sides)):
-        forest.parent[site] = _EMPTY if dilute_sites else -(4 + network.sides[site])
-        spanned |= network.sides[site] == _BOTH
+        forest.parent[site] = EMPTY if dilute_sites else -(4 + network.sides[site])
+        spanned |= network.sides[site] == BOTH
     forest.shift[: len(forest.shift) * forest.periodic] = 0
     forest.histogram[:] = 0
     forest.histogram[0] = sites
@@ -320,7 +230,7 @@ def _begin(
 def _add_pile(
     network: Network,
     rows: Rows,
-    forest: _Forest,
+    forest: Forest,
     record: _Record,
     realisation: int,
     key: Word,
@@ -332,7 +242,7 @@ def _add_pile(
     start, end, stop = pile
     dilute_sites = len(rows.first) > 1
     if not dilute_sites:
-        _move_to_roots(forest, deck.order[start:end])
+        move_to_roots(forest, deck.order[start:end])
     shuffle_pile(key, deck, start, end)
     for done in range(start, stop, _BLOCK):
         items = deck.order[done : min(done + _BLOCK, stop)]
@@ -352,12 +262,12 @@ def _sweep(
     last: int,
     deck: Deck,
     shuffled: bool,
-    forest: _Forest,
+    forest: Forest,
     record: _Record,
 ) -> None:
     # With `periodic` a constant, the compiler drops all work on shifts from that copy of the code.
     # It also serves a torus, once every axis is wound around.
-    unshifted = _Forest(
+    unshifted = Forest(
         forest.dim,
         False,
         forest.parent,

@@ -39,6 +39,7 @@ class Rigid(NamedTuple):
     clusters_at: Indices  # for each site: how many clusters it is on
     seen: Indices  # for each site: the time of its last visit
     found: Indices  # the clusters that a new bond locks together
+    crossings: NDArray[np.int8]  # (bond, 2) on a torus, and otherwise empty
     parent: Indices  # on a torus, a forest of the bonds, joined where they meet within a cluster
     shift: Counts
     totals: Counts
@@ -48,7 +49,7 @@ def incidence_of(network: Network) -> Incidence:
     return Incidence(*group(network.bonds.ravel(), len(network.sides), 2))
 
 
-def new_rigid(network: Network) -> Rigid:
+def new_rigid(network: Network, crossings: NDArray[np.int8]) -> Rigid:
     sites, bonds = len(network.sides), len(network.bonds)
     return Rigid(
         size=np.empty(bonds, np.int32),
@@ -56,8 +57,9 @@ def new_rigid(network: Network) -> Rigid:
         clusters_at=np.empty(sites, np.int32),
         seen=np.empty(sites, np.int32),
         found=np.empty(bonds, np.int32),
-        parent=np.empty(len(network.shifts), np.int32),
-        shift=np.empty(len(network.shifts), np.int64),
+        crossings=crossings,
+        parent=np.empty(len(crossings), np.int32),
+        shift=np.empty(len(crossings), np.int64),
         totals=np.zeros(5, np.int64),
     )
 
@@ -166,20 +168,25 @@ def _count(rigid: Rigid, tally: Tally, size: int, change: int) -> None:
 
 
 @inline
+def _shift_of(rigid: Rigid, bond: int) -> int:
+    return rigid.crossings[bond, 0] + rigid.crossings[bond, 1] * 2**32
+
+
+@inline
 def _tie(
     network: Network, game: Game, incidence: Incidence, rigid: Rigid, bond: int, end: int, body: int
 ) -> None:
     """On a torus, join one end of a bond to a bond of `body` that is already there."""
     site = network.bonds[bond, end]
-    for i in range(incidence.first[site], incidence.first[site + 1] if len(network.shifts) else 0):
+    for i in range(incidence.first[site], incidence.first[site + 1] if len(rigid.crossings) else 0):
         other = incidence.bond[i]
         if other != bond and game.body[other] == body:
             # A bond lies where its first end does.
-            gap = network.shifts[bond] * end - network.shifts[other] * (
+            gap = _shift_of(rigid, bond) * end - _shift_of(rigid, other) * (
                 network.bonds[other, 0] != site
             )
             loop = join_with_shift(rigid.parent, rigid.shift, bond, other, gap)
-            rigid.totals[CROSSED] |= wound_axes(loop, network.dim) if loop else 0
+            rigid.totals[CROSSED] |= wound_axes(loop, 2) if loop else 0
             return
 
 
@@ -224,7 +231,7 @@ def add_bond(
     if game.clock[0] > 2**30:
         rigid.seen[:] = 0
         pebbles.wind_clock(game)
-    if len(network.shifts):
+    if len(rigid.crossings):
         rigid.parent[bond], rigid.shift[bond] = bond, 0
     body = pebbles.shared_body(game, a, b)
     if body != NONE:

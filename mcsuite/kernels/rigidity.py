@@ -8,6 +8,7 @@ redundant bond stresses, finds the over-constrained regions.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcsuite.kernels import pebbles, rigid_clusters
 from mcsuite.kernels.adjacency import group
@@ -45,11 +46,15 @@ class Framework:
     bond i is the graph's `original[i]`. Adding them in that order also keeps the searches short.
     """
 
-    def __init__(self, network: Network, edges: Counts) -> None:
+    def __init__(self, network: Network, crossings: NDArray[np.int8] | None, edges: Counts) -> None:
         self.original = group(np.maximum(*network.bonds.T), len(network.sides))[1]
         self.bonds = np.take(network.bonds, self.original, axis=0)
-        shifts = network.shifts[self.original] if len(network.shifts) else network.shifts
-        network = network._replace(bonds=self.bonds, shifts=shifts)
+        network = network._replace(bonds=self.bonds)
+        crossings = (
+            np.empty((0, 2), np.int8)
+            if crossings is None
+            else np.take(crossings, self.original, axis=0)
+        )
         self._network, self._incidence, self._tally = (
             network,
             incidence_of(network),
@@ -57,7 +62,7 @@ class Framework:
         )
         self._game, self._rigid = (
             pebbles.new_game(len(network.sides), network.bonds),
-            new_rigid(network),
+            new_rigid(network, crossings),
         )
         self._independent = np.empty(len(network.bonds), np.bool_)
 

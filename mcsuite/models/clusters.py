@@ -44,6 +44,10 @@ def size_bins(sites: int) -> Bins:
     return integer_bins("size", sites)
 
 
+def size_edges(sites: int) -> NDArray[np.int64]:
+    return np.array(size_bins(sites).edges)
+
+
 def size_distribution(sites: int) -> Observable:
     definition = "clusters with size <= s < size + size_width"
     return Observable("cluster_sizes", "clusters by size", definition, bins=size_bins(sites))

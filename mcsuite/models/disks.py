@@ -11,7 +11,7 @@ from mcsuite.errors import InputError
 from mcsuite.geometry.graph import MAX_ITEMS, Graph, network_of, stack_of
 from mcsuite.geometry.particles import overlap_graph
 from mcsuite.kernels import binomial, continuum
-from mcsuite.kernels.bits import Counts, Word
+from mcsuite.kernels.bits import Word
 from mcsuite.kernels.mesh import Mesh, covered_fraction, mesh_of
 from mcsuite.kernels.newman_ziff import Sweep
 from mcsuite.kernels.poisson import draw_mesh, most_particles
@@ -167,7 +167,13 @@ class Disks(Model):
             return searches.joined(map(self._measure, streams.keys), self.observables())
         depth = continuum.slab_depth(self.density, self.dim, self.L)
         rows, sizes = continuum.particle_statistics(
-            self.density, self.dim, self.L, self.periodic, depth, self._size_edges, streams.keys
+            self.density,
+            self.dim,
+            self.L,
+            self.periodic,
+            depth,
+            clusters.size_edges(self._most),
+            streams.keys,
         )
         values = clusters.cluster_values(rows, self.sites(), self.dim, self.periodic)
         return values | {
@@ -178,7 +184,7 @@ class Disks(Model):
     def sample_along(self, values: Sequence[float], streams: Streams) -> Mapping[str, ArrayLike]:
         """Particles are added one at a time, and their number at each η is Poisson."""
         means = np.array(values) / unit_volume(self.dim) * self.L**self.dim
-        sweep = Sweep(binomial.RARE, means / binomial.RARE, self._size_edges)
+        sweep = Sweep(binomial.RARE, means / binomial.RARE, clusters.size_edges(self._most))
         pairs = np.zeros((sweep.last + 1, 1))
         for key in streams.keys:
             mesh, order = mesh_of(
@@ -225,10 +231,6 @@ class Disks(Model):
     @property
     def _sweeps(self) -> int:
         return self._packing.usual_sweeps if self.equilibration == "auto" else self.equilibration
-
-    @property
-    def _size_edges(self) -> Counts:
-        return np.array(clusters.size_bins(self._most).edges)
 
     def _configuration(self, key: Word) -> tuple[Mesh, dict[str, float]]:
         """Cores are always packed on a torus. An open box is that packing, cut along its seams."""

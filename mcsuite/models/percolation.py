@@ -11,7 +11,7 @@ from mcsuite.errors import InputError
 from mcsuite.geometry.graph import Graph, network_of, subgraph
 from mcsuite.geometry.stencil import slab_depth, slabs, sweep_bytes
 from mcsuite.geometry.structure import Substrate
-from mcsuite.kernels.bits import Bits, Counts
+from mcsuite.kernels.bits import Bits
 from mcsuite.kernels.hoshen_kopelman import cluster_statistics
 from mcsuite.kernels.newman_ziff import Sweep
 from mcsuite.kernels.stack import Stack, dilute
@@ -86,7 +86,9 @@ class _Percolation(OnLattice):
         ps, each = np.array(values, float), []
         for (graph, _, _), keys in self._groups(streams.keys, np.inf):
             sweep = Sweep(
-                graph.sites if self.dilutes_sites else len(graph.bonds), ps, self._size_edges
+                graph.sites if self.dilutes_sites else len(graph.bonds),
+                ps,
+                clusters.size_edges(self.sites()),
             )
             sweep.add_shuffled(network_of(graph), self.dilutes_sites, keys)
             each.append(sweep.sums())
@@ -101,10 +103,6 @@ class _Percolation(OnLattice):
         check_fits_graph(self.structure, self.L, "a replay")
         substrate = self.structure.substrate(self.L, self.periodic, True, streams.keys[0])
         return subgraph(substrate.graph, self._dilute(substrate, streams.keys))
-
-    @property
-    def _size_edges(self) -> Counts:
-        return np.array(clusters.size_bins(self.sites()).edges)
 
     def _groups(self, keys: Bits, most_bonds: float) -> Iterator[tuple[Substrate, Bits]]:
         """The realisations in groups that share a graph."""
@@ -122,7 +120,7 @@ class _Percolation(OnLattice):
         assert self.cell
         stencil, box = slabs(self.cell, self.L, self.periodic, slab_depth(self.cell, self.L))
         rows, sizes = cluster_statistics(
-            stencil, box, self._size_edges, self.dilutes_sites, self.p, keys
+            stencil, box, clusters.size_edges(self.sites()), self.dilutes_sites, self.p, keys
         )
         return clusters.cluster_values(rows, box.sites, box.dim, self.periodic) | {
             "cluster_sizes": sizes
@@ -130,7 +128,9 @@ class _Percolation(OnLattice):
 
     def _dilute(self, substrate: Substrate, keys: Bits) -> Stack:
         graph, trial, per_channel = substrate
-        return dilute(network_of(graph), trial, per_channel, self.dilutes_sites, self.p, keys)
+        return dilute(
+            network_of(graph, seams=False), trial, per_channel, self.dilutes_sites, self.p, keys
+        )
 
     def _measure(self, substrate: Substrate, keys: Bits) -> Values:
         graph, stack = substrate.graph, self._dilute(substrate, keys)

@@ -14,7 +14,7 @@ from mcsuite.geometry.graph import Graph, network_of, subgraph
 from mcsuite.geometry.structure import Substrate
 from mcsuite.kernels import binomial, rigidity
 from mcsuite.kernels.adjacency import group
-from mcsuite.kernels.bits import Bits, Counts, Reals, Word
+from mcsuite.kernels.bits import Bits, Reals, Word
 from mcsuite.kernels.newman_ziff import NUMBER_CHANNEL
 from mcsuite.kernels.random import uniform_of_each
 from mcsuite.kernels.rigidity import Framework, Record, Steps
@@ -83,21 +83,20 @@ class Rigidity(OnLattice):
         )
         seconds, memory = (sites * each for each in self.structure.build_cost)
         return Cost(
-            5e-5 + seconds + bonds * (8e-7 if swept else 3e-7),
+            5e-5 + seconds + bonds * (1.2e-6 if swept else 5e-7),
             memory + bonds * (220 if swept else 100),
         )
 
     def sample(self, streams: Streams) -> Mapping[str, ArrayLike]:
         rows, sizes = (
             np.zeros((len(streams), rigidity.COLUMNS)),
-            np.zeros((1, len(self._size_edges) - 1)),
+            np.zeros((1, len(clusters.size_edges(self.sites())) - 1)),
         )
         rest = iter(rows)
         for substrate, framework, keys in self._groups(streams.keys):
             for key in keys:
-                kept = np.flatnonzero(
-                    self._dilute(substrate, key).open[0][framework.original]
-                ).astype(np.int32)
+                is_open = self._dilute(substrate, key).open[0][framework.original]
+                kept = np.arange(len(is_open), dtype=np.int32)[is_open]
                 framework.play(
                     Steps(kept, np.array([len(kept)])),
                     Record(0, next(rest)[None], np.zeros(1, np.int32), sizes),
@@ -108,7 +107,7 @@ class Rigidity(OnLattice):
         ps = np.array(values, float)
         rows, sizes = (
             np.zeros((len(ps), rigidity.COLUMNS)),
-            np.zeros((len(ps), len(self._size_edges) - 1)),
+            np.zeros((len(ps), len(clusters.size_edges(self.sites())) - 1)),
         )
         for (graph, _, _), framework, keys in self._groups(streams.keys):
             trials = graph.sites if self.dilution == "site" else len(graph.bonds)
@@ -129,20 +128,30 @@ class Rigidity(OnLattice):
         substrate = self.structure.substrate(self.L, self.periodic, True, streams.keys[0])
         return subgraph(substrate.graph, self._dilute(substrate, streams.keys[0]))
 
-    @property
-    def _size_edges(self) -> Counts:
-        return np.array(clusters.size_bins(self.sites()).edges)
-
     def _groups(self, keys: Bits) -> Iterator[tuple[Substrate, Framework, Bits]]:
         """The realisations in groups that share a graph."""
         for some in np.split(keys, len(keys) if self.structure.random else 1):
             substrate = self.structure.substrate(self.L, self.periodic, False, some[0])
-            yield substrate, Framework(network_of(substrate.graph), self._size_edges), some
+            graph = substrate.graph
+            yield (
+                substrate,
+                Framework(
+                    network_of(graph, seams=False),
+                    graph.crossings,
+                    clusters.size_edges(self.sites()),
+                ),
+                some,
+            )
 
     def _dilute(self, substrate: Substrate, key: Word) -> Stack:
         graph, trial, per_channel = substrate
         return dilute(
-            network_of(graph), trial, per_channel, self.dilution == "site", self.p, np.array([key])
+            network_of(graph, seams=False),
+            trial,
+            per_channel,
+            self.dilution == "site",
+            self.p,
+            np.array([key]),
         )
 
     def _shuffled(self, framework: Framework, count: int, key: Word, last: int) -> Steps:

@@ -122,7 +122,7 @@ def label_and_search(
 ) -> Values:
     """`observables` on each realisation. Densities are per `sites`."""
     network = network_of(graph)
-    rows, sizes, _ = graph_statistics(network, stack, np.array(size_bins(most_sites).edges))
+    rows, sizes, _ = graph_statistics(network, stack, clusters.size_edges(most_sites))
     values = clusters.cluster_values(rows, sites, network.dim, graph.faces is None)
     return (
         values
@@ -139,12 +139,12 @@ def search(
     spans: NDArray[Any] | None,
 ) -> Values:
     """Those beyond cluster statistics. `spans` says which realisations do; None on a torus."""
-    network = network_of(graph)
+    network = network_of(graph, seams="shape" in measure)
     values: Values = {}
     if "shape" in measure:
         assert graph.positions is not None
         box = np.zeros((0, 0)) if graph.box is None else graph.box
-        edges = np.array(size_bins(most_sites).edges)
+        edges = clusters.size_edges(most_sites)
         shapes = find_shapes(network, stack, graph.positions, box, edges)
         values |= {
             "has_shape": ~np.isnan(shapes.radius),
