@@ -30,7 +30,7 @@ def points():
     ):
         yield Disks(**{"L": L, "dim": dim, "eta": 0.6, "boundary": boundary, **more})
     for dim, L, packing in itertools.product((2, 3), (2, 7), ("equilibrium", "rsa")):
-        yield Disks(L=L, dim=dim, eta=0.6, core=0.75, packing=packing, equilibration=8)
+        yield Disks(L=L, dim=dim, eta=0.4, core=0.75, packing=packing, equilibration=8)
     for L, boundary, dilution, method in itertools.product(
         (2, 30), ("open", "periodic"), ("bond", "site"), ("direct", "newman_ziff")
     ):

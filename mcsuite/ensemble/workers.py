@@ -93,25 +93,38 @@ class DaskWorkers(Workers):
         """Give up after `patience` seconds without any worker."""
         super().__init__()
         self._client, self._patience = client, patience
-        self._slots, self._asked, self._seen = 0, -float("inf"), time.monotonic()
+        self._slots, self._lost = 0, ""
+        self._asked = self._seen = time.monotonic()
+        self._asking = self._ask()
+        self._asking.join(1)
 
     def slots(self) -> int:
-        if (now := time.monotonic()) - self._asked > 2:
-            self._asked = now
-            try:
-                self._slots = sum(self._client.nthreads(callback_timeout=1).values())
-            except TimeoutError:
-                return self._slots  # A busy scheduler is no reason to stop.
-            except Exception as error:
-                raise RunError(f"lost the Dask scheduler ({error}).") from None
-            if self._slots:
-                self._seen = now
-            elif self._patience is not None and now - self._seen > self._patience:
-                raise RunError(
-                    f"the Dask scheduler has had no worker for {self._patience:g} s. "
-                    "Start some, or raise dask.timeout."
-                )
+        now = time.monotonic()
+        if now - self._asked > 2 and not self._asking.is_alive():
+            self._asked, self._asking = now, self._ask()
+        if self._lost:
+            raise RunError(f"lost the Dask scheduler ({self._lost}).")
+        if self._slots:
+            self._seen = now
+        elif self._patience is not None and now - self._seen > self._patience:
+            raise RunError(
+                f"the Dask scheduler has had no worker for {self._patience:g} s. "
+                "Start some, or raise dask.timeout."
+            )
         return self._slots
+
+    def _ask(self) -> threading.Thread:
+        """Count the workers' threads in the background: a busy scheduler must not hold us up."""
+
+        def ask() -> None:
+            try:
+                self._slots = sum(self._client.nthreads().values())
+            except Exception as error:
+                self._lost = str(error) or type(error).__name__
+
+        thread = threading.Thread(target=ask, daemon=True)
+        thread.start()
+        return thread
 
     def cancel(self, run: str) -> None:
         futures = list(self._running)

@@ -41,7 +41,7 @@ class Rigid(NamedTuple):
     found: Indices  # the clusters that a new bond locks together
     crossings: NDArray[np.int8]  # (bond, 2) on a torus, and otherwise empty
     parent: Indices  # on a torus, a forest of the bonds, joined where they meet within a cluster
-    shift: Counts
+    shift: Indices  # 16 bits an axis
     totals: Counts
 
 
@@ -59,7 +59,7 @@ def new_rigid(network: Network, crossings: NDArray[np.int8]) -> Rigid:
         found=np.empty(bonds, np.int32),
         crossings=crossings,
         parent=np.empty(len(crossings), np.int32),
-        shift=np.empty(len(crossings), np.int64),
+        shift=np.empty(len(crossings), np.int32),
         totals=np.zeros(5, np.int64),
     )
 
@@ -169,7 +169,7 @@ def _count(rigid: Rigid, tally: Tally, size: int, change: int) -> None:
 
 @inline
 def _shift_of(rigid: Rigid, bond: int) -> int:
-    return rigid.crossings[bond, 0] + rigid.crossings[bond, 1] * 2**32
+    return rigid.crossings[bond, 0] + rigid.crossings[bond, 1] * 2**16
 
 
 @inline
@@ -186,7 +186,7 @@ def _tie(
                 network.bonds[other, 0] != site
             )
             loop = join_with_shift(rigid.parent, rigid.shift, bond, other, gap)
-            rigid.totals[CROSSED] |= wound_axes(loop, 2) if loop else 0
+            rigid.totals[CROSSED] |= wound_axes(loop, 4) & 3 if loop else 0
             return
 
 

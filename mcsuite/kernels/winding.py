@@ -43,7 +43,7 @@ def wound_axes(shift: int, dim: int) -> int:
 
 
 @inline
-def find_with_shift(parent: Indices, shift: Counts, node: int) -> tuple[int, int]:
+def find_with_shift(parent: Indices, shift: NDArray[Any], node: int) -> tuple[int, int]:
     """A node's root and its shift from it, halving the path on the way."""
     total = 0
     while parent[node] != node:
@@ -56,7 +56,7 @@ def find_with_shift(parent: Indices, shift: Counts, node: int) -> tuple[int, int
 
 
 @inline
-def join_with_shift(parent: Indices, shift: Counts, a: int, b: int, a_to_b: int) -> int:
+def join_with_shift(parent: Indices, shift: NDArray[Any], a: int, b: int, a_to_b: int) -> int:
     """Add a bond. Return the net shift of the loop that it closes, 0 if it closes none."""
     root_a, shift_a = find_with_shift(parent, shift, a)
     root_b, shift_b = find_with_shift(parent, shift, b)

@@ -212,11 +212,13 @@ def test_means_are_those_of_full_enumeration(method):
         assert abs(errors_off(estimates, name, value)) < 4, name
 
 
-def test_two_sizes_cross_at_the_published_threshold():
-    ps = 0.6602741 + np.array([-0.006, 0, 0.006])
+def test_two_sizes_cross_near_the_published_threshold():
+    """Sizes this small cross about 0.001 below it, so it is only bracketed here."""
+    ps = 0.6602741 + np.array([-0.005, 0.003])
     ds = run(
         "rigidity", L=[24, 64], p=ps, method="newman_ziff", realisations=[2500, 1200], dask="local"
     )
     estimates = mcsuite.estimate(ds)
-    scores = estimates.wrap_x.diff("L").values[0] / np.hypot(*estimates.wrap_x_error.values)
-    assert scores[0] < -4 < scores[1] < 4 < scores[2]
+    below, above = estimates.wrap_x.diff("L").values[0] / np.hypot(*estimates.wrap_x_error.values)
+    assert below < -4
+    assert above > 4
