@@ -26,6 +26,7 @@ class Game(NamedTuple):
     # Four entries a node, on one cache line: where each of its pebbles points, or FREE; and its
     # mark, the time of the last search that met it.
     arrows: Indices
+    marks: Indices  # `arrows[3:]`, so that a node's mark is entry `4 * node`
     clock: Counts
     queue: Indices  # the nodes that a search has met
     came_from: Indices  # for each of those, its predecessor's place in the queue
@@ -39,7 +40,16 @@ def new_game(sites: int, bonds: Indices) -> Game:
     arrows, queue, came_from = (np.empty(n * nodes, np.int32) for n in (4, 1, 1))
     body, following, weight = (np.empty(len(bonds), np.int32) for _ in range(3))
     return Game(
-        sites, bonds, arrows, np.zeros(1, np.int64), queue, came_from, body, following, weight
+        sites,
+        bonds,
+        arrows,
+        arrows[3:],
+        np.zeros(1, np.int64),
+        queue,
+        came_from,
+        body,
+        following,
+        weight,
     )
 
 
@@ -49,12 +59,6 @@ def restart(game: Game) -> None:
         point(game, site, FREE, FREE, NO_PEBBLE)
     game.body[:] = NONE
     game.arrows[3::4] = 0
-
-
-@inline
-def marks(game: Game) -> Indices:
-    """A node's mark is entry `4 * node` of this."""
-    return unchecked(game.arrows[3:])
 
 
 @inline
@@ -126,7 +130,7 @@ def fetch_pebble(game: Game, site: int, keeper: int) -> int:
 
     If there is none, return how many nodes the search met. They are left in the queue.
     """
-    arrows, mark = unchecked(game.arrows), marks(game)
+    arrows, mark = unchecked(game.arrows), unchecked(game.marks)
     queue, came_from = unchecked(game.queue), unchecked(game.came_from)
     mark[4 * site] = mark[4 * keeper] = now = tick(game)
     queue[0], head, met = site, 0, 1

@@ -100,7 +100,7 @@ def _test(game: Game, rigid: Rigid, start: int, locked: int, count: int) -> int:
 
     For this bond, nodes marked `locked` are rigid with it, and those marked `locked + 1` are not.
     """
-    arrows, mark = unchecked(game.arrows), pebbles.marks(game)
+    arrows, mark = unchecked(game.arrows), unchecked(game.marks)
     queue, came_from = unchecked(game.queue), unchecked(game.came_from)
     mark[4 * start] = now = pebbles.tick(game)
     queue[0], came_from[0], head, met = start, -1, 0, 1
@@ -126,7 +126,7 @@ def _test(game: Game, rigid: Rigid, start: int, locked: int, count: int) -> int:
 def _test_around(
     game: Game, incidence: Incidence, rigid: Rigid, site: int, locked: int, count: int
 ) -> int:
-    rigid.seen[site], mark = locked, pebbles.marks(game)
+    rigid.seen[site], mark = locked, unchecked(game.marks)
     for i in range(incidence.first[site], incidence.first[site + 1]):
         body = game.body[incidence.bond[i]]
         if body != NONE and mark[4 * body] != locked and mark[4 * body] != locked + 1:
@@ -138,7 +138,7 @@ def _test_around(
 def _find_locked(game: Game, incidence: Incidence, rigid: Rigid, bond: int) -> int:
     """List the clusters that are rigid with a new bond, which holds its three pebbles."""
     a, b, largest = game.bonds[bond, 0], game.bonds[bond, 1], game.sites + bond
-    locked, _, mark = pebbles.tick(game), pebbles.tick(game), pebbles.marks(game)
+    locked, _, mark = pebbles.tick(game), pebbles.tick(game), unchecked(game.marks)
     mark[4 * a] = mark[4 * b] = mark[4 * largest] = locked
     rigid.found[0] = largest
     # A larger cluster would have a part at each end of the bond, so one end shows if there is one.
