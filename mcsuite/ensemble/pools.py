@@ -129,11 +129,14 @@ class Scheduler(Pool):
     @contextlib.contextmanager
     def start(self, bytes_each: float) -> Iterator[Workers]:
         from distributed import Client
+        from distributed.comm.addressing import parse_address
+        from distributed.comm.registry import get_backend
 
         try:
             address = self.address
             if os.path.isfile(address):
                 address = json.loads(Path(address).read_bytes())["address"]
+            get_backend(parse_address(address)[0])  # Refuse a bad scheme before a Client is begun.
             with _quiet_dask():
                 client = Client(address, timeout=5, set_as_default=False)
         except (OSError, ValueError, TypeError, KeyError, RuntimeError) as error:
