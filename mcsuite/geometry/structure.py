@@ -7,8 +7,9 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from mcsuite.geometry.graph import Graph
-from mcsuite.kernels.bits import Indices, Word
+from mcsuite.geometry.graph import Graph, network_of
+from mcsuite.kernels.bits import Bits, Indices, Word
+from mcsuite.kernels.stack import Stack, dilute
 
 _KEPT_BONDS = 20_000_000
 
@@ -24,6 +25,11 @@ class Substrate(NamedTuple):
     def in_order(cls, graph: Graph) -> "Substrate":
         bonds = len(graph.bonds)
         return cls(graph, np.arange(bonds, dtype=np.int32), 64 * (bonds // 64 + 1))
+
+    def dilute(self, sites: bool, p: float, keys: Bits) -> Stack:
+        """The realisation of each key, with its `sites` diluted or else its bonds."""
+        network = network_of(self.graph, seams=False)
+        return dilute(network, self.trial, self.per_channel, sites, p, keys)
 
 
 class Structure(ABC):

@@ -27,16 +27,6 @@ def popcount(_: Any, word: Any) -> Any:
 
 
 @intrinsic
-def lowest_bit(_: Any, word: Any) -> Any:
-    """Position of a word's lowest set bit, 64 if there is none."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.cttz(args[0], I1(0))
-
-    return types.int64(types.uint64), build
-
-
-@intrinsic
 def funnel(_: Any, low: Any, high: Any, shift: Any) -> Any:
     """The 64 bits of the pair `high:low` that begin at bit `shift % 64`."""
 

@@ -72,3 +72,8 @@ def check_fits_graph(structure: Structure, L: int, why: str) -> None:
             f"model.L={L}: {why} holds the whole lattice in memory, and the limit is "
             f"{MAX_ITEMS:,} bonds. Take a smaller model.L."
         )
+
+
+def check_probability(p: float) -> None:
+    if not 0 <= p <= 1:
+        raise InputError(f"model.p={p:g}: a probability lies between 0 and 1.")

@@ -14,10 +14,9 @@ from mcsuite.geometry.structure import Substrate
 from mcsuite.kernels.bits import Bits
 from mcsuite.kernels.hoshen_kopelman import cluster_statistics
 from mcsuite.kernels.newman_ziff import Sweep
-from mcsuite.kernels.stack import Stack, dilute
 from mcsuite.models import clusters, searches
 from mcsuite.models.model import Cost, Derived, Observable
-from mcsuite.models.on_lattice import OnLattice, check_fits_graph
+from mcsuite.models.on_lattice import OnLattice, check_fits_graph, check_probability
 from mcsuite.models.searches import Values
 from mcsuite.models.streams import Streams
 
@@ -37,8 +36,7 @@ class _Percolation(OnLattice):
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "measure", tuple(sorted({"clusters", *self.measure})))
-        if not 0 <= self.p <= 1:
-            raise InputError(f"model.p={self.p:g}: a probability lies between 0 and 1.")
+        check_probability(self.p)
         if self.shares_realisations() and searches.wanted(self.measure):
             extra = ",".join(name for name in self.measure if name != "clusters")
             raise InputError(
@@ -102,7 +100,7 @@ class _Percolation(OnLattice):
             raise InputError("only a realisation of model.method=direct belongs to one p.")
         check_fits_graph(self.structure, self.L, "a replay")
         substrate = self.structure.substrate(self.L, self.periodic, True, streams.keys[0])
-        return subgraph(substrate.graph, self._dilute(substrate, streams.keys))
+        return subgraph(substrate.graph, substrate.dilute(self.dilutes_sites, self.p, streams.keys))
 
     def _groups(self, keys: Bits, most_bonds: float) -> Iterator[tuple[Substrate, Bits]]:
         """The realisations in groups that share a graph."""
@@ -126,14 +124,8 @@ class _Percolation(OnLattice):
             "cluster_sizes": sizes
         }
 
-    def _dilute(self, substrate: Substrate, keys: Bits) -> Stack:
-        graph, trial, per_channel = substrate
-        return dilute(
-            network_of(graph, seams=False), trial, per_channel, self.dilutes_sites, self.p, keys
-        )
-
     def _measure(self, substrate: Substrate, keys: Bits) -> Values:
-        graph, stack = substrate.graph, self._dilute(substrate, keys)
+        graph, stack = substrate.graph, substrate.dilute(self.dilutes_sites, self.p, keys)
         if not self.cell:
             return searches.label_and_search(graph, stack, self.measure, graph.sites, graph.sites)
         values = self._sweep_lattice(keys)

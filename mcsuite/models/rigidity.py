@@ -19,10 +19,9 @@ from mcsuite.kernels.newman_ziff import NUMBER_CHANNEL
 from mcsuite.kernels.random import uniform_of_each
 from mcsuite.kernels.rigidity import Framework, Record, Steps
 from mcsuite.kernels.shuffle import shuffled
-from mcsuite.kernels.stack import Stack, dilute
 from mcsuite.models import clusters
 from mcsuite.models.model import Cost, Derived, Observable
-from mcsuite.models.on_lattice import Boundary, OnLattice, check_fits_graph
+from mcsuite.models.on_lattice import Boundary, OnLattice, check_fits_graph, check_probability
 from mcsuite.models.searches import Values
 from mcsuite.models.streams import Streams
 
@@ -53,14 +52,17 @@ class Rigidity(OnLattice):
     def __post_init__(self) -> None:
         super().__post_init__()
         _check_plane(self.lattice, self.dim)
-        if not 0 <= self.p <= 1:
-            raise InputError(f"model.p={self.p:g}: a probability lies between 0 and 1.")
+        check_probability(self.p)
         check_fits_graph(self.structure, self.L, "the pebble game")
 
     @classmethod
     def critical(cls, parameters: Mapping[str, object]) -> float | None:
         point = cls(**parameters, p=0)  # type: ignore[arg-type]
         return catalogue.critical_point(point.lattice, point.dim, f"rigidity_{point.dilution}")
+
+    @property
+    def dilutes_sites(self) -> bool:
+        return self.dilution == "site"
 
     def shares_realisations(self) -> bool:
         return self.method == "newman_ziff"
@@ -95,7 +97,9 @@ class Rigidity(OnLattice):
         rest = iter(rows)
         for substrate, framework, keys in self._groups(streams.keys):
             for key in keys:
-                is_open = self._dilute(substrate, key).open[0][framework.original]
+                is_open = substrate.dilute(self.dilutes_sites, self.p, np.array([key])).open[0][
+                    framework.original
+                ]
                 kept = np.arange(len(is_open), dtype=np.int32)[is_open]
                 framework.play(
                     Steps(kept, np.array([len(kept)])),
@@ -110,7 +114,7 @@ class Rigidity(OnLattice):
             np.zeros((len(ps), len(clusters.size_edges(self.sites())) - 1)),
         )
         for (graph, _, _), framework, keys in self._groups(streams.keys):
-            trials = graph.sites if self.dilution == "site" else len(graph.bonds)
+            trials = graph.sites if self.dilutes_sites else len(graph.bonds)
             offset, last = (int(end(binomial.windows(trials, ps))) for end in (np.min, np.max))
             table = np.zeros((last - offset + 1, rigidity.COLUMNS))
             all_stops = binomial.quantiles(trials, ps, uniform_of_each(keys, NUMBER_CHANNEL))
@@ -126,7 +130,7 @@ class Rigidity(OnLattice):
         if self.shares_realisations():
             raise InputError("only a realisation of model.method=direct belongs to one p.")
         substrate = self.structure.substrate(self.L, self.periodic, True, streams.keys[0])
-        return subgraph(substrate.graph, self._dilute(substrate, streams.keys[0]))
+        return subgraph(substrate.graph, substrate.dilute(self.dilutes_sites, self.p, streams.keys))
 
     def _groups(self, keys: Bits) -> Iterator[tuple[Substrate, Framework, Bits]]:
         """The realisations in groups that share a graph."""
@@ -142,17 +146,6 @@ class Rigidity(OnLattice):
                 ),
                 some,
             )
-
-    def _dilute(self, substrate: Substrate, key: Word) -> Stack:
-        graph, trial, per_channel = substrate
-        return dilute(
-            network_of(graph, seams=False),
-            trial,
-            per_channel,
-            self.dilution == "site",
-            self.p,
-            np.array([key]),
-        )
 
     def _shuffled(self, framework: Framework, count: int, key: Word, last: int) -> Steps:
         """The first steps of a random order. A site brings its bonds to the sites before it."""
