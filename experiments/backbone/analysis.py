@@ -10,7 +10,12 @@ from matplotlib.figure import Figure
 import mcsuite
 from experiments.study import Ensemble, Row, Stores, panels
 
-ENSEMBLES = {name: Ensemble(name) for name in ("paths_2d", "paths_torus")}
+ENSEMBLES = {
+    "paths_torus": Ensemble("paths_torus", realisations=[4e6, 4e6, 3e6, 1.2e6, 3.5e5, 8e4, 1e4]),
+    "paths_2d": Ensemble(
+        "paths_2d", L=[8, 16, 32, 64, 128, 256], realisations=[3e6, 2e6, 1e6, 4e5, 1.2e5, 3e4]
+    ),
+}
 NOLIN_QIAN_SUN_ZHUANG_2023 = 1.6433331633
 
 
@@ -21,7 +26,7 @@ def analyse(stores: Stores) -> tuple[list[Row], Figure]:
         for name in ("backbone", "red_bonds", "elastic_backbone")
     )
     rows = [
-        Row("backbone", torus, NOLIN_QIAN_SUN_ZHUANG_2023, goal=0.005),
+        Row("backbone", torus, NOLIN_QIAN_SUN_ZHUANG_2023, goal=0.0015),
         Row("red bonds", red, 3 / 4, goal=0.01),
         Row("backbone between faces", faces, NOLIN_QIAN_SUN_ZHUANG_2023),
         Row("elastic backbone", elastic),
