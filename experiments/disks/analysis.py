@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 import mcsuite
 from experiments.study import Ensemble, Row, Search, Stores
 
-ERROR = 1e-4
-MIDDLES = {0.2: 1.08, 0.4: 1.02, 0.6: 0.9, 0.8: 0.78}
+ERROR = 2e-5
+MIDDLES = {0.2: 1.05, 0.4: 0.92, 0.6: 0.8, 0.8: 0.75}
 """For each λ, the middle of the five values of η."""
 
 ENSEMBLES = {"disks": Search("disks", ERROR)} | {

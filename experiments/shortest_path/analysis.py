@@ -9,13 +9,16 @@ from matplotlib.figure import Figure
 import mcsuite
 from experiments.study import Ensemble, Row, Stores, panels
 
-ENSEMBLES = {name: Ensemble(name) for name in ("growth_2d", "growth_3d")}
+ENSEMBLES = {
+    "growth_2d": Ensemble("growth_2d", {"realisations": 3000}, realisations=[4.5e6]),
+    "growth_3d": Ensemble("growth_3d", {"realisations": 4000}, realisations=[1e7]),
+}
 
 
 def analyse(stores: Stores) -> tuple[list[Row], Figure]:
     plane, space = (mcsuite.fit_exponent(stores[name], "shell_radius") for name in ENSEMBLES)
     rows = [
-        Row("d_min, 2D", plane, 1.13077, goal=0.002),
-        Row("d_min, 3D", space, 1.3756, goal=0.01, uncertainty=0.0006),
+        Row("d_min, 2D", plane, 1.13077, goal=3e-4),
+        Row("d_min, 3D", space, 1.3756, goal=2e-3, uncertainty=0.0006),
     ]
     return rows, panels(plane, space)

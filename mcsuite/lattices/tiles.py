@@ -11,12 +11,15 @@ from mcsuite.lattices.cell import UnitCell
 
 @functools.lru_cache(maxsize=16)
 def tiling_of(cell: UnitCell) -> Tiling:
-    """Tiles of as many cells as have 64 sites or fewer. The first sites are one cell's.
+    """Tiles of whole cells. The first sites are one cell's.
+
+    Large tiles are quicker. Above three dimensions they are small, for a cluster is so thin there
+    that they would be nearly empty.
 
     A site's neighbours are in the order of the cell's bonds, each from its owner and then to it.
     """
-    basis = len(cell.sites)
-    side = max(1, int((64 / basis) ** (1 / cell.dim) + 1e-9))
+    basis, room = len(cell.sites), 1024 if cell.dim <= 3 else 64
+    side = max(1, int((room / basis) ** (1 / cell.dim) + 1e-9))
     shape = (side,) * cell.dim
     steps = {(0,) * cell.dim: 0}
     links: list[list[tuple[int, int]]] = []
@@ -30,12 +33,12 @@ def tiling_of(cell: UnitCell) -> Tiling:
                     links[-1].append(
                         (number, int(np.ravel_multi_index(within, shape)) * basis + end)
                     )
-    degree = [len(each) for each in links]
+    most = max(map(len, links))
+    padded = [each + [(0, site)] * (most - len(each)) for site, each in enumerate(links)]
     return Tiling(
         site_bits=max(6, (len(links) - 1).bit_length()),
         steps=np.array(list(steps), np.int32),
-        degree=np.array(degree, np.int32),
-        links=np.array([each + [(0, 0)] * (max(degree) - len(each)) for each in links], np.int32),
+        links=np.array(padded, np.int32),
         places=cell.positions(shape, np.arange(len(links))),
         vectors=side * np.array(cell.vectors),
     )

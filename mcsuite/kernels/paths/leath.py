@@ -1,7 +1,7 @@
 """Leath's method: grow one cluster from a seed, a shell of equal chemical distance at a time.
 
-The lattice has no box. It is cut into *tiles* of about 64 sites, and a tile is made when the
-cluster first comes near it, so memory follows the cluster in any dimension. A site's *address* is
+The lattice has no box. It is cut into *tiles* of some hundred sites, and a tile is made when the
+cluster first reaches it, so memory follows the cluster in any dimension. A site's *address* is
 its tile's number and then its number in the tile.
 
 When the k-th site of the cluster looks at its j-th neighbour, it takes variate `k * degree + j` of
@@ -15,24 +15,36 @@ import numpy as np
 
 from mcsuite.kernels.jit import apart, inline, kernel
 from mcsuite.kernels.random.philox import SPARE_WORDS, draw_variates
-from mcsuite.kernels.simd.bits import ONE, ZERO, Bits, Counts, Indices, Reals, Word, bit_at
-from mcsuite.kernels.simd.machine import keep_apart, unchecked
+from mcsuite.kernels.simd.bits import (
+    FULL,
+    ONE,
+    ZERO,
+    Bits,
+    Counts,
+    Indices,
+    Reals,
+    Word,
+    bit_at,
+    first_bits,
+)
+from mcsuite.kernels.simd.machine import keep_apart, lowest, unchecked
 
 _SITES_A_DRAW = 128
-_UNKNOWN = -1
+_UNKNOWN, _NO_ROOM = -1, -1
 
 
 class Tiling(NamedTuple):
     site_bits: int  # a tile has room for 2**site_bits sites, which is 64 or more
     steps: Indices  # (step, axis): the ways from a tile to those beside it; the first is no way
-    degree: Indices  # for each site of a tile
-    links: Indices  # (site, neighbour, 2): the step to the neighbour's tile, and its site there
+    # (site, neighbour, 2): the step to the neighbour's tile, and its site there. A site with fewer
+    # neighbours than the most has links to itself for the rest.
+    links: Indices
     places: Reals  # (site, axis), from the tile's origin
     vectors: Reals  # (axis, axis): the periods of the tiles
 
 
 class Growth(NamedTuple):
-    """One cluster, and the tiles that it has come near."""
+    """One cluster, and the tiles that it has reached."""
 
     queue: Indices  # the addresses of its sites, shell by shell
     parent: Indices  # for each site, the place in `queue` of the one that it grew from
@@ -130,57 +142,86 @@ def _plant(tiling: Tiling, growth: Growth, seed: int) -> None:
 
 
 @inline
-def _squared_distance(tiling: Tiling, growth: Growth, address: int) -> float:
-    dim, total = growth.origins.shape[1], 0.0
-    tile, site = address >> tiling.site_bits, address & (1 << tiling.site_bits) - 1
+def _sum_squares(tiling: Tiling, growth: Growth, start: int, stop: int, dim: int) -> float:
+    queue, total = unchecked(growth.queue), 0.0
     origins, places = unchecked(growth.origins), unchecked(tiling.places)
-    for axis in range(dim):
-        total += (origins[dim * tile + axis] + places[dim * site + axis]) ** 2
+    for k in range(start, stop):
+        tile, site = queue[k] >> tiling.site_bits, queue[k] & (1 << tiling.site_bits) - 1
+        squared = 0.0
+        for axis in range(dim):
+            squared += (origins[dim * tile + axis] + places[dim * site + axis]) ** 2
+        total += squared
     return total
 
 
 @inline
-def _visit(tiling: Tiling, growth: Growth, dilute_sites: bool, k: int, size: int) -> int:
-    """Add the neighbours that the k-th site reaches. Return the cluster's new size."""
-    queue, decided, links = (
-        unchecked(growth.queue),
-        unchecked(growth.decided),
-        unchecked(tiling.links),
-    )
-    tile, site = queue[k] >> tiling.site_bits, queue[k] & (1 << tiling.site_bits) - 1
-    most, beside = tiling.links.shape[1], unchecked(growth.beside)
-    for j in range(unchecked(tiling.degree)[site]):
-        step, other_site = links[2 * (most * site + j)], links[2 * (most * site + j) + 1]
-        other_tile = beside[len(tiling.steps) * tile + step]
-        if other_tile == _UNKNOWN:
-            other_tile = _tile_beside(tiling, growth, tile, step)
-        other = other_tile << tiling.site_bits | other_site
-        chosen = bit_at(unchecked(growth.variates), (k & _SITES_A_DRAW - 1) * most + j)
-        is_new = chosen & ~bit_at(decided, other)
-        decided[other >> 6] |= (chosen | Word(dilute_sites)) << Word(other & 63)
-        queue[size], unchecked(growth.parent)[size] = other, k
-        size += int(is_new)
+def _squared_distances(tiling: Tiling, growth: Growth, start: int, stop: int) -> float:
+    """Σ r² over the sites `queue[start:stop]`. The usual dimensions get unrolled copies."""
+    dim = growth.origins.shape[1]
+    if dim == 2:
+        return _sum_squares(tiling, growth, start, stop, 2)
+    if dim == 3:
+        return _sum_squares(tiling, growth, start, stop, 3)
+    return _sum_squares(tiling, growth, start, stop, dim)
+
+
+@inline
+def _visit(
+    tiling: Tiling, growth: Growth, dilute_sites: bool, start: int, stop: int, size: int
+) -> int:
+    """Add the neighbours that the sites `queue[start:stop]` reach, which share one draw.
+
+    Return the cluster's new size. A closed bond decides nothing, so only the set bits of the
+    variates are looked at, unless it is the sites that are diluted.
+    """
+    queue, parent = unchecked(growth.queue), unchecked(growth.parent)
+    decided, beside = unchecked(growth.decided), unchecked(growth.beside)
+    links, most, steps = unchecked(tiling.links), tiling.links.shape[1], len(tiling.steps)
+    site_bits, drawn_at = tiling.site_bits & 31, start & -_SITES_A_DRAW
+    first, end = (start - drawn_at) * most, (stop - drawn_at) * most
+    reciprocal = (1 << 40) // most + 1
+    for at in range(first & -64, end, 64):
+        if size + 64 >= len(growth.queue):
+            return _NO_ROOM
+        chosen = unchecked(growth.variates)[at >> 6]
+        pending = (FULL if dilute_sites else chosen) & first_bits(end - at)
+        pending &= FULL << Word(max(0, first - at))
+        while pending:
+            bit, pending = lowest(pending), pending & (pending - ONE)
+            k = (at + bit) * reciprocal >> 40
+            address = queue[drawn_at + k]
+            tile, site = address >> site_bits, address & (1 << site_bits) - 1
+            link = 2 * (most * (site - k) + at + bit)
+            other_tile = beside[steps * tile + links[link]]
+            if other_tile == _UNKNOWN:
+                if growth.tiles[0] + 1 >= len(growth.cells):
+                    return _NO_ROOM
+                other_tile = _tile_beside(tiling, growth, tile, links[link])
+            other = other_tile << site_bits | links[link + 1]
+            is_new = chosen >> Word(bit) & ~bit_at(decided, other) & ONE
+            decided[other >> 6] |= ONE << Word(other & 63)
+            queue[size], parent[size] = other, drawn_at + k
+            size += np.int64(is_new)
     return size
 
 
 @inline
 def _grow(tiling: Tiling, growth: Growth, dilute_sites: bool, p: float, key: Word) -> int:
-    """Return the depth of the last shell that has a site, or -1 if there was no room."""
+    """Return the depth of the last shell that has a site."""
     most, start, size = tiling.links.shape[1], 0, 1
     for depth in range(1, len(growth.ends)):
         stop = size
-        for k in range(start, stop):
-            if size + most >= len(growth.queue) or growth.tiles[0] + most >= len(growth.cells):
-                return -1
-            if k % _SITES_A_DRAW == 0:
-                draw_variates(key, 0, p, k * most, _SITES_A_DRAW * most, growth.variates)
-            size = _visit(tiling, growth, dilute_sites, k, size)
+        while start < stop:
+            if start % _SITES_A_DRAW == 0:
+                draw_variates(key, 0, p, start * most, _SITES_A_DRAW * most, growth.variates)
+            end = min(stop, (start | _SITES_A_DRAW - 1) + 1)
+            size, start = _visit(tiling, growth, dilute_sites, start, end, size), end
+            if size == _NO_ROOM:
+                return _NO_ROOM
         if size == stop:
             return depth - 1
-        squares = 0.0
-        for k in range(stop, size):
-            squares += _squared_distance(tiling, growth, unchecked(growth.queue)[k])
-        growth.ends[depth], growth.squares[depth], start = size, squares, stop
+        growth.ends[depth] = size
+        growth.squares[depth] = _squared_distances(tiling, growth, stop, size)
     return len(growth.ends) - 1
 
 
@@ -204,7 +245,7 @@ def grow_all(
     for i in range(len(keys)):
         _plant(tiling, growth, seeds[i])
         reached = _grow(tiling, growth, dilute_sites, p, keys[i])
-        if reached < 0:
+        if reached == _NO_ROOM:
             return i
         rows[i, 0], rows[i, 1] = growth.ends[reached], reached
         for depth in range(1, reached + 1):

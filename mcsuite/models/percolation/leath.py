@@ -23,7 +23,7 @@ from mcsuite.protocol.observables import Bins, Derived, Observable
 from mcsuite.protocol.streams import Streams
 from mcsuite.published import critical_point
 
-MAX_DEPTH, MOST_SITES, MOST_TILES = 100_000, 2**27, 2**24
+MAX_DEPTH, MOST_SITES, MOST_COVERED = 100_000, 2**27, 2**30
 
 _SEED_SUBSTREAM = 1
 _GROWTH_EXPONENTS = {1: 1.0, 2: 1.59, 3: 1.49, 4: 1.32, 5: 1.15}
@@ -181,12 +181,12 @@ class Leath(Model):
             )
             if done == len(keys):
                 return shells, rows, growth
-            if growth.tiles[0] + tiling.links.shape[1] >= tiles:
+            if growth.tiles[0] + 1 >= tiles:
                 tiles *= 4
             else:
                 sites = 8 * sites if sites < 2**25 else 2 * sites
-            if sites > MOST_SITES or tiles << tiling.site_bits > 64 * MOST_TILES:
+            if sites > MOST_SITES or tiles << tiling.site_bits > MOST_COVERED:
                 raise InputError(
                     f"a cluster at p={self.p:g} has outgrown the limit of {MOST_SITES:,} sites, or "
-                    f"of {MOST_TILES:,} tiles of the lattice. Take a smaller model.p or model.L."
+                    f"of {MOST_COVERED:,} sites around it. Take a smaller model.p or model.L."
                 )
