@@ -30,13 +30,19 @@ _BYTES, _WORDS = ir.VectorType(I8, 64), ir.VectorType(I64, 8)
 
 
 @inline
+def _write_eight(out: Indices, at: int, picks: Word, counted: Word, base: int) -> Word:
+    """Return the picks that are left."""
+    for slot in range(8):
+        out[at + slot] = base + popcount(counted & (picks ^ (picks - ONE)))
+        picks &= picks - ONE
+    return picks
+
+
+@inline
 def _append_by_bit(out: Indices, at: int, picks: Word, counted: Word, base: int, usual: int) -> int:
     end: int = at + popcount(picks)
     while at < end:
-        for slot in range(8):
-            out[at + slot] = base + popcount(counted & (picks ^ (picks - ONE)))
-            picks &= picks - ONE
-        at += 8
+        picks, at = _write_eight(out, at, picks, counted, base), at + 8
     return end
 
 
@@ -145,9 +151,20 @@ def _append_by_byte(
     return _signature(out), build
 
 
+@inline
+def _append_by_bit_or_byte(
+    out: Indices, at: int, picks: Word, counted: Word, base: int, usual: int
+) -> int:
+    """The tables cost as much for an empty word as for a full one, so short lists go without."""
+    if usual <= 16 and popcount(picks) <= 8:
+        _write_eight(out, at, picks, counted, base)
+        return at + popcount(picks)
+    return _append_by_byte(out, at, picks, counted, base, usual)
+
+
 _VECTOR_FEATURES = {"avx512vbmi2", "avx512bitalg", "avx512vpopcntdq"}
 append_ranks: Any = _append_by_bit
 if cpu_features() >= _VECTOR_FEATURES:
     append_ranks = _append_by_vector
 elif cpu_features() & {"avx2", "neon"}:
-    append_ranks = _append_by_byte
+    append_ranks = _append_by_bit_or_byte
