@@ -13,9 +13,11 @@ from experiments.study import Ensemble, Row, Search, Stores
 ERROR = 2e-5
 MIDDLES = {0.2: 1.05, 0.4: 0.92, 0.6: 0.8, 0.8: 0.75}
 """For each λ, the middle of the five values of η."""
+STEPS = {0.2: 0.06, 0.4: 0.06, 0.6: 0.06, 0.8: 0.02}
+"""Between those values. The transition is sharper when the cores are larger."""
 
 ENSEMBLES = {"disks": Search("disks", ERROR)} | {
-    f"core_{core}": Ensemble("hard_cores", core=core, eta=middle + 0.06 * np.arange(-2, 3))
+    f"core_{core}": Ensemble("hard_cores", core=core, eta=middle + STEPS[core] * np.arange(-2, 3))
     for core, middle in MIDDLES.items()
 }
 

@@ -13,15 +13,21 @@ import mcsuite
 from experiments.study import Ensemble, Row, Stores, panels
 
 QUICK = {"L": [24, 32, 48, 64], "p": [0.65, 0.655, 0.66, 0.665, 0.67], "realisations": 200}
-ENSEMBLES = {"rigidity_threshold": Ensemble("rigidity_threshold", QUICK)}
+FULL = {
+    "L": [128, 256, 512, 1024, 2048],
+    "p": [0.6598, 0.66, 0.6602, 0.6604, 0.6606],
+    "realisations": [640, 320, 112, 40, 16],
+}
+"""For the same error a large box takes hardly longer than a small one, and has far less bias."""
+ENSEMBLES = {"rigidity_threshold": Ensemble("rigidity_threshold", QUICK, **FULL)}
 JAVERZAT_NOTARMUZI_2025 = 0.6602741
 
 
 def analyse(stores: Stores) -> tuple[list[Row], Figure]:
     ds = stores["rigidity_threshold"]
-    both, one = (mcsuite.fit_threshold(ds, name) for name in ("wrap_all", "wrap_x"))
+    one, both = (mcsuite.fit_threshold(ds, name) for name in ("wrap_x", "wrap_all"))
     rows = [
-        Row("p_c", both, JAVERZAT_NOTARMUZI_2025, goal=3e-4),
-        Row("p_c, from wrap_x", one, JAVERZAT_NOTARMUZI_2025),
+        Row("p_c", one, JAVERZAT_NOTARMUZI_2025, goal=7e-5),
+        Row("p_c, from wrap_all", both, JAVERZAT_NOTARMUZI_2025),
     ]
-    return rows, panels(both)
+    return rows, panels(one)
