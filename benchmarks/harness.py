@@ -7,14 +7,13 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import llvmlite.binding
 import numba
 
-from mcsuite import Model
-from mcsuite.models.spins.ferromagnets import Ising
+from mcsuite import ChainModel, Model
 from mcsuite.protocol.chain import scalars_of_chain
 from mcsuite.runner.sampling.orders import Order, Task
 from mcsuite.runner.sampling.tasks import perform
@@ -75,26 +74,17 @@ def ours(point: Model, seconds: float = 0.1, along: list[float] | None = None) -
     return Side(call, count * (point.sites() or 1))
 
 
-def our_chain(L: int, sweeps: int) -> Side:
-    """Each call continues one warmed-up chain from its checkpoint, measuring every sweep."""
-    totals, states = itertools.count(sweeps, sweeps), [None]
+def our_chain(first: ChainModel, ladder: Sequence[float] = ()) -> Side:
+    """Each call continues one chain from its checkpoint by `first.sweeps`, measuring every one."""
+    totals, states = itertools.count(first.sweeps, first.sweeps), [None]
 
     def call() -> None:
-        point = Ising(L=L, T=Ising.critical({}), sweeps=next(totals), warmup=100)
-        order = Order(
-            point,
-            [(0,)],
-            1,
-            0,
-            range(1),
-            1.0,
-            False,
-            state=states.pop(),
-            timed=scalars_of_chain(point),
-        )
-        states.append(perform(Task("benchmark", [order])).results[0].state)
+        point, points = replace(first, sweeps=next(totals)), [(0,)] * max(1, len(ladder))
+        order = Order(point, points, 1, 0, range(1), 1.0, False, ladder, ladder, states.pop())
+        outcome = perform(Task("benchmark", [replace(order, timed=scalars_of_chain(point))]))
+        states.append(outcome.results[0].state)
 
-    return Side(call, sweeps * L * L)
+    return Side(call, first.sweeps * first.sites() * max(1, len(ladder)) * first.replicas)
 
 
 def ratio(name: str, top: Side, bottom: Side, rounds: int = ROUNDS, **bounds: float) -> Result:

@@ -12,6 +12,7 @@ import cv2
 import igraph
 import mcising
 import numpy as np
+import peapods
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
@@ -80,10 +81,24 @@ def igraph_backbone(L: int, p: float) -> Side:
     return Side(call, 2 * L * L)
 
 
-def mcising_sweeps(L: int, T: float) -> Side:
-    peer = mcising.IsingSimulation(L, 1.0, 0.0, 0.0, 0.0, 1, "swendsen_wang")
+def mcising_sweeps(L: int, T: float, method: str = "swendsen_wang") -> Side:
+    peer = mcising.IsingSimulation(L, 1.0, 0.0, 0.0, 0.0, 1, method)
     peer.sweep(100, temperature=T)
     return Side(lambda: peer.sweep(5, temperature=T), 5 * L * L)
+
+
+def peapods_sweeps(
+    shape: tuple[int, ...], ladder: list[float], couplings: str, sweeps: int
+) -> Side:
+    """With several temperatures it has two replicas, and tries swaps after every sweep."""
+    replicas, swaps = (2, 1) if len(ladder) > 1 else (1, None)
+    peer = peapods.Ising(shape, couplings, np.array(ladder), replicas)
+
+    def call() -> None:
+        peer.sample(sweeps, pt_interval=swaps, warmup_ratio=0, sequential=True)
+
+    call()
+    return Side(call, sweeps * np.prod(shape) * len(ladder) * replicas)
 
 
 def kd_tree(L: int, mean: float) -> Side:

@@ -11,6 +11,7 @@ from benchmarks.harness import EVERY_P, Result, Side, command, our_chain, ours, 
 from mcsuite.kernels.random.philox import SPARE_WORDS, variates
 from mcsuite.models.particles.disks import Disks
 from mcsuite.models.percolation.bernoulli import Bond, Site
+from mcsuite.models.spins.ferromagnets import Ising
 
 SQUARE, CUBIC, ISING, DISKS = 0.59274605079, 0.3116077, 2.269185314213022, 1.12808737
 RUN_SECONDS = 25
@@ -68,7 +69,7 @@ ROWS = [
     Row(
         "Swendsen-Wang, L = 1024: mcising",
         lambda: peers.mcising_sweeps(1024, ISING),
-        lambda: our_chain(1024, 128),
+        lambda: our_chain(Ising(L=1024, T=ISING, sweeps=128, warmup=100)),
         "model=ising model.L=1024 model.warmup=0 realisations=1 model.sweeps={}",
         *(1024**2, 5, 20, 9),
     ),

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from mcsuite.analysis.scaling.thresholds.threshold import fit_threshold
     from mcsuite.analysis.statistics.estimates import estimate
     from mcsuite.analysis.statistics.reweighting.curves import reweight
+    from mcsuite.analysis.statistics.temperatures import suggest_temperatures
     from mcsuite.api import extract, find_threshold, replay, run
     from mcsuite.data.backbone import Backbone, backbone
     from mcsuite.data.clusters import Clusters, clusters
@@ -45,6 +46,7 @@ _HOMES = {
     "analysis.scaling.thresholds.threshold": ["fit_threshold"],
     "analysis.scaling.collapse": ["fit_collapse"],
     "analysis.scaling.peak": ["fit_peak"],
+    "analysis.statistics.temperatures": ["suggest_temperatures"],
     "api": ["extract", "find_threshold", "replay", "run"],
     "lattices.graph": ["Graph"],
     "measure.labelling": ["label_by_diffusion", "label_depth_first", "label_union_find"],
@@ -102,6 +104,7 @@ __all__ = [
     "rigidity",
     "run",
     "show",
+    "suggest_temperatures",
     "trajectory",
 ]
 

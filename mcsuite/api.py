@@ -11,6 +11,7 @@ from typing import Any
 import xarray as xr
 
 from mcsuite.analysis.statistics.estimates import estimate, warn_of_chains
+from mcsuite.config import schema
 from mcsuite.config.beta import BETA, takes_beta
 from mcsuite.config.composition import compose
 from mcsuite.config.continuation import ensemble_of
@@ -128,8 +129,29 @@ def replay(
     seed: int | None = None,
     **parameters: Any,
 ) -> Graph:
-    """One realisation at one point, as the graph of its open bonds: the one that `run` measures."""
-    return realisation_of(*_one_point(model, seed, parameters), realisation)
+    """One realisation at one point: the very one that `run` measures.
+
+    Args:
+        model: as for `run`.
+        realisation: its number, from 0.
+        seed: that of the run.
+        parameters: the model's, one value each. With `tempering=True`, also give `ladder`, the
+            list of all the run's temperatures.
+
+    Returns:
+        The `Graph` of its open bonds. A chain is given as it is after its last sweep.
+
+    Example:
+        graph = mcsuite.replay("bond", 7, L=64, p=0.5)
+        print(len(graph.bonds), "bonds are open")
+    """
+    is_ladder = "ladder" in parameters and parameters.get(
+        "tempering", getattr(model, "tempering", 0)
+    )
+    ladder = (
+        schema.convert("ladder", parameters.pop("ladder"), tuple[float, ...]) if is_ladder else ()
+    )
+    return realisation_of(*_one_point(model, seed, parameters), realisation, ladder)
 
 
 def extract(

@@ -32,6 +32,7 @@ _FUNCTIONS = {
     "cos": np.cos,
     "tanh": np.tanh,
     "abs": np.abs,
+    "round": np.round,
 }
 _AS_ON_PAPER = str.maketrans({"^": "**", "−": "-", "×": "*", "·": "*"})
 

@@ -27,6 +27,8 @@ def critical_point(model: str, parameters: Mapping[str, Any]) -> float | None:
     lattice, dim = parameters.get("lattice", ""), parameters.get("dim")
     if dim in (2, 3):
         lattice, dim = ("square", "cubic")[dim - 2], None
+    if (shells := parameters.get("shells", 1)) != 1:
+        return _listed(f"{model}_{shells}_shells", lattice, dim)
     if model == "potts":
         return _potts_temperature(lattice, dim, parameters.get("q", 3))
     if model == "rigidity":
@@ -34,8 +36,8 @@ def critical_point(model: str, parameters: Mapping[str, Any]) -> float | None:
     return _listed(model, lattice, dim)
 
 
-def potts_is_first_order(q: int, dimension: int | None) -> bool:
-    """In the plane from q = 5 (Baxter 1973), and in more dimensions from q = 3."""
+def potts_is_first_order(q: float, dimension: int | None) -> bool:
+    """In the plane above q = 4 (Baxter 1973), and in more dimensions above about q = 2."""
     if dimension is None or dimension < 2:
         return False
     return q > (4 if dimension == 2 else 2)
@@ -93,7 +95,7 @@ def _listed(model: str, lattice: str, dim: int | None) -> float | None:
     return None if value is None else float(value)
 
 
-def _potts_temperature(lattice: str, dim: int | None, q: int) -> float | None:
+def _potts_temperature(lattice: str, dim: int | None, q: float) -> float | None:
     """The exact results are roots in v = exp(1 / T) - 1."""
     if lattice == "square":
         return 1 / math.log(1 + math.sqrt(q))

@@ -1,4 +1,4 @@
-# The Potts ferromagnet with q states, by Swendsen-Wang or Wolff.
+# Potts spins with q states, with any couplings, a field or disorder.
 _target_: mcsuite.models.spins.ferromagnets.Potts
 L: 32
 T: critical

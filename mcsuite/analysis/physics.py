@@ -44,6 +44,11 @@ def case_of(ds: xr.Dataset) -> Case:
     return description.case_at({axis: ds[axis].values.ravel().tolist()[0] for axis in axes})
 
 
+def is_quenched(ds: xr.Dataset) -> bool:
+    """Whether the chains of a store are samples of disorder."""
+    return any(case.system.quenched for case in description_of(ds).cases)
+
+
 def meaning_of(ds: xr.Dataset, name: str) -> Meaning:
     description = description_of(ds)
     if name.startswith("tau_") and name.removeprefix("tau_") in description.timed:

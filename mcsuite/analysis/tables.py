@@ -164,7 +164,7 @@ def _system(rows: pd.DataFrame) -> System:
 
     return System(
         dimension=int(only("dim")) if re.fullmatch("[1-9][0-9]?", only("dim")) else None,
-        has_surface={"periodic": False, "open": True}.get(only("boundary")),
+        has_surface={"periodic": False, "open": True, "cylinder": True}.get(only("boundary")),
     )
 
 

@@ -28,8 +28,9 @@ from mcsuite.kernels.labelling.boundary import WINDS, spanned_axes
 from mcsuite.kernels.labelling.hoshen_kopelman import GIVEN, Scanner
 from mcsuite.kernels.labelling.winding import unpack_shifts
 from mcsuite.kernels.simd.bits import Counts, Reals, Word
-from mcsuite.lattices.cell import Region, voxels
+from mcsuite.lattices.cell import voxels
 from mcsuite.lattices.graph import MAX_ITEMS, Graph
+from mcsuite.lattices.region import Region
 from mcsuite.lattices.stencil import slab_depth, slabs
 from mcsuite.measure.giant.tracing import Trace, TracedSlab
 from mcsuite.readers.files import counted

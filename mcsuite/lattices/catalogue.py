@@ -4,13 +4,15 @@ import functools
 import hashlib
 import json
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from mcsuite.errors import InputError, choose
 from mcsuite.lattices.cell import UnitCell, hypercubic
 from mcsuite.lattices.delaunay import Delaunay
 from mcsuite.lattices.graph import MAX_DIM, Graph
 from mcsuite.lattices.penrose import Penrose
+from mcsuite.lattices.random_graphs import KINDS, ScaleFree
+from mcsuite.lattices.shells import with_shells
 from mcsuite.lattices.structure import GivenNetwork, Structure
 from mcsuite.protocol.model import Verbatim
 from mcsuite.published import lattice_entries
@@ -25,17 +27,28 @@ class Lattice(Verbatim):
     """How a user's network was read."""
 
     @classmethod
-    def of_cell(cls, cell: UnitCell, title: str) -> "Lattice":
-        definition = cell.definition()
+    def of_cell(cls, cell: UnitCell, title: str, as_listed: bool = False) -> "Lattice":
+        definition = cell.definition(as_listed)
         digest = hashlib.sha256(json.dumps(definition).encode()).hexdigest()
         lattice = cls(f"{title}#{digest[:12]}")
         lattice.definition, lattice.own = definition, cell
         return lattice
 
+    def with_bond_order(self) -> "Lattice":
+        """The same cell under a name that also fixes the order of its bonds.
+
+        A store needs that once a parameter has a value for each bond.
+        """
+        if not isinstance(self.own, UnitCell):
+            return self
+        return Lattice.of_cell(self.own, self.rpartition("#")[0], as_listed=True)
+
     @classmethod
     def of_network(cls, graph: Graph) -> "Lattice":
         """Sites are numbered as they first appear, so their names make no difference."""
         content = graph.sites.to_bytes(8, "little") + graph.bonds.astype("<i4").tobytes()
+        if graph.weights is not None:
+            content += graph.weights.astype("<f8").tobytes()
         digest = hashlib.sha256(content).hexdigest()
         lattice = cls(f"network#{digest[:12]}")
         lattice.definition = {"sites": graph.sites, "bonds": len(graph.bonds), "sha256": digest}
@@ -44,33 +57,72 @@ class Lattice(Verbatim):
 
 
 def names() -> list[str]:
-    return list(lattice_entries())
+    return [*lattice_entries(), *KINDS]
 
 
-def checked(lattice: str, dim: int | None) -> tuple[Lattice, int | None]:
-    """`lattice` and `dim` in canonical form: only a hypercubic lattice keeps its `dim`."""
-    if not (isinstance(lattice, Lattice) and lattice.own):
-        lattice = Lattice(choose("model.lattice", lattice, names()))
-    if lattice == "hypercubic":
-        if dim is None or not 1 <= dim <= MAX_DIM:
+class Choice(NamedTuple):
+    """The parameters of a model that choose its lattice."""
+
+    lattice: Any
+    dim: int | None = None
+    shells: int = 1
+    degree: float | None = None
+    degree_exponent: float | None = None
+
+    def checked(self) -> "Choice":
+        """In canonical form: only a hypercubic lattice keeps its `dim`, and defaults are filled."""
+        lattice, dim, shells, degree, exponent = self
+        if not (isinstance(lattice, Lattice) and lattice.own):
+            lattice = Lattice(choose("model.lattice", lattice, names()))
+        if degree is not None and lattice not in KINDS:
+            raise InputError(f"model.degree is for the lattices {', '.join(KINDS)}. Leave it out.")
+        if exponent is not None and lattice != "scale_free":
+            raise InputError("model.degree_exponent is for model.lattice=scale_free. Leave it out.")
+        if lattice in KINDS:
+            degree = KINDS[lattice][1] if degree is None else float(degree)
+        if lattice == "scale_free":
+            exponent = ScaleFree.exponent if exponent is None else float(exponent)
+        if lattice == "hypercubic" and (dim is None or not 1 <= dim <= MAX_DIM):
             raise InputError(f"model.lattice=hypercubic needs model.dim, from 1 to {MAX_DIM}.")
-        return lattice, dim
-    if dim not in (None, own := structure(lattice).dim):
-        raise InputError(
-            f"model.dim={dim}, but model.lattice={lattice} has {own} dimensions. "
-            "Leave it out, or give model.lattice=hypercubic."
-        )
-    return lattice, None
+        own = structure(lattice, dim, shells, degree, exponent).dim
+        if dim not in (None, own):
+            raise InputError(
+                f"model.dim={dim}, but model.lattice={lattice} has {own} dimensions. "
+                "Leave it out, or give model.lattice=hypercubic."
+            )
+        return Choice(lattice, dim if lattice == "hypercubic" else None, shells, degree, exponent)
 
 
-@functools.cache
-def structure(lattice: str, dim: int | None = None) -> Structure:
-    if isinstance(lattice, Lattice) and lattice.own:
-        return lattice.own
-    if lattice == "hypercubic":
+def structure(
+    lattice: str,
+    dim: int | None = None,
+    shells: int = 1,
+    degree: float | None = None,
+    degree_exponent: float | None = None,
+) -> Structure:
+    own = lattice.own if isinstance(lattice, Lattice) else None
+    found = own or _built_in(str(lattice), dim, degree, degree_exponent)
+    if shells == 1:
+        return found
+    if shells < 1:
+        raise InputError(f"model.shells={shells}: it must be 1 or more.")
+    if not isinstance(found, UnitCell):
+        raise InputError(f"model.shells needs a lattice of unit cells, and {lattice} is not one.")
+    return with_shells(found, shells)
+
+
+@functools.lru_cache(maxsize=256)
+def _built_in(
+    name: str, dim: int | None, degree: float | None, exponent: float | None
+) -> Structure:
+    if name == "hypercubic":
         assert dim is not None
         return hypercubic(dim)
-    if built := {"penrose": Penrose(), "delaunay": Delaunay()}.get(lattice):
+    if name in KINDS:
+        kind, usual = KINDS[name]
+        degree = usual if degree is None else degree
+        return kind(degree) if exponent is None else ScaleFree(degree, exponent)
+    if built := {"penrose": Penrose(), "delaunay": Delaunay()}.get(name):
         return built
-    entry = lattice_entries()[lattice]
+    entry = lattice_entries()[name]
     return UnitCell.defined_by(entry["vectors"], entry.get("sites"), entry["bonds"])

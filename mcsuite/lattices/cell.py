@@ -8,16 +8,20 @@ These numbers choose the random variates, so changing the order needs a new `STR
 import itertools
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mcsuite.errors import InputError
 from mcsuite.kernels.simd.bits import Counts, Flags, Reals, Word
 from mcsuite.lattices.graph import Graph
-from mcsuite.lattices.structure import Structure, Undiluted
+from mcsuite.lattices.region import Region
+from mcsuite.lattices.structure import Structure, Undiluted, too_short
+
+MAX_SITES, MAX_BONDS, MAX_OFFSET = 256, 2048, 8
 
 Vector = tuple[float, ...]
 Offset = tuple[int, ...]
@@ -38,24 +42,6 @@ class CellBond(NamedTuple):
         return cls(tuple(-cells for cells in offset), start, end)
 
 
-class Region(NamedTuple):
-    """A box of cells, or one strip of its layers along x."""
-
-    shape: tuple[int, ...]
-    periodic: tuple[bool, ...]
-    strip: range | None = None
-    side_faces: bool = False
-    """Whether to find what spans the other open axes too, and not only x."""
-
-    @classmethod
-    def cube(cls, dim: int, L: int, periodic: bool) -> "Region":
-        return cls((L,) * dim, (periodic,) * dim)
-
-    @property
-    def layers(self) -> range:
-        return range(self.shape[0]) if self.strip is None else self.strip
-
-
 class Ends(NamedTuple):
     """Copies of one bond of the cell: their sites, and how each crosses the seams, by axis."""
 
@@ -70,6 +56,8 @@ class UnitCell(Structure):
     sites: tuple[Vector, ...]
     """Positions, in fractions of the vectors."""
     bonds: tuple[CellBond, ...]
+    listed: tuple[CellBond, ...] = field(default=(), compare=False)
+    """The same bonds, in the order in which the cell's definition lists them."""
 
     @classmethod
     def defined_by(
@@ -79,18 +67,21 @@ class UnitCell(Structure):
         bonds: Iterable[tuple[int, int, Sequence[int]]],
     ) -> "UnitCell":
         """The cell that a user defines. The order and direction of its bonds do not matter."""
+        listed = tuple(CellBond.between(a, b, tuple(offset)) for a, b, offset in bonds)
         return cls(
             vectors=tuple(tuple(map(float, vector)) for vector in vectors),
             sites=tuple(tuple(map(float, site)) for site in sites or [[0] * len(vectors)]),
-            bonds=tuple(sorted(CellBond.between(a, b, tuple(offset)) for a, b, offset in bonds)),
+            bonds=tuple(sorted(listed)),
+            listed=listed,
         )
 
-    def definition(self) -> dict[str, Any]:
-        """The cell as a user would write it."""
+    def definition(self, as_listed: bool = False) -> dict[str, Any]:
+        """The cell as a user would write it, with its bonds sorted unless they are `as_listed`."""
+        bonds = self.listed if as_listed else self.bonds
         return {
             "vectors": list(map(list, self.vectors)),
             "sites": list(map(list, self.sites)),
-            "bonds": [[bond.other, bond.owner, list(bond.back)] for bond in self.bonds],
+            "bonds": [[bond.other, bond.owner, list(bond.back)] for bond in bonds],
         }
 
     @property
@@ -100,6 +91,11 @@ class UnitCell(Structure):
     @property
     def bonds_per_site(self) -> float:
         return len(self.bonds) / len(self.sites)
+
+    @property
+    def greatest_degree(self) -> int:
+        ends = [end for bond in self.bonds for end in (bond.owner, bond.other)]
+        return int(np.bincount(ends).max())
 
     @property
     def reach(self) -> int:
@@ -119,14 +115,28 @@ class UnitCell(Structure):
     def substream_of(self, bond: CellBond) -> int:
         return self.steps.index(self.step_of(bond))
 
-    def count_sites(self, L: int) -> int:
-        return int(L**self.dim * len(self.sites))
+    def check(self, region: Region) -> None:
+        least, (length, *sides) = max(2, self.reach), region.shape
+        if min(sides or [length]) < (least if len(set(region.shape)) == 1 else 2):
+            raise InputError(f"model.L={region.shape[-1]}: it must be {least} or more.")
+        if length < least:
+            raise too_short(region, least)
 
-    def count_bonds(self, L: int, periodic: bool) -> int:
-        return sum(
-            math.prod(L if periodic else max(0, L - abs(cells)) for cells in bond.back)
+    def count_sites(self, region: Region) -> int:
+        return math.prod(region.shape) * len(self.sites)
+
+    def copies(self, region: Region) -> list[int]:
+        """How many the box has of each bond of the cell."""
+        return [
+            math.prod(
+                length if wraps else max(0, length - abs(cells))
+                for length, wraps, cells in zip(*region[:2], bond.back, strict=True)
+            )
             for bond in self.bonds
-        )
+        ]
+
+    def count_bonds(self, region: Region) -> int:
+        return sum(self.copies(region))
 
     def ends(self, bond: CellBond, shape: Sequence[int], layers: int) -> Ends:
         """The copies of a bond whose owners lie in the first `layers` of a torus of that shape."""
@@ -182,26 +192,29 @@ class UnitCell(Structure):
             faces=None if periodic[axis] else (first, last),
         )
 
-    def build(self, L: int, periodic: bool, positions: bool, key: Word) -> Undiluted:
-        """The whole lattice. Its faces are the first and the last layer of cells along x."""
-        count = self.count_sites(L)
-        per_substream = 64 * -(-count // 64)
+    def build(self, region: Region, positions: bool, key: Word) -> Undiluted:
+        """The whole lattice, with the copies of each bond of the cell one after another.
+
+        Its faces are the first and the last layer of cells along x.
+        """
+        count, shape, is_open = self.count_sites(region), region.shape, ~np.array(region.periodic)
+        per_substream, has_seams = 64 * -(-count // 64), any(region.periodic)
         bonds, variates, crossings = [], [], []
         for bond in self.bonds:
-            owner, other, crossed = self.ends(bond, (L,) * self.dim, L)
-            kept = slice(None) if periodic else ~crossed.any(axis=1)
+            owner, other, crossed = self.ends(bond, shape, shape[0])
+            kept = ~crossed[:, is_open].any(axis=1) if is_open.any() else slice(None)
             bonds.append(np.stack([owner, other], axis=1, dtype=np.int32)[kept])
             variates.append(bonds[-1][:, 0] + self.substream_of(bond) * per_substream)
-            crossings.append(crossed if periodic else crossed[:0].copy())
+            crossings.append(crossed[kept] if has_seams else crossed[:0].copy())
             del owner, other, crossed
-        layer = np.arange(count // L, dtype=np.int32)
+        layer = np.arange(count // shape[0], dtype=np.int32)
         graph = Graph(
             count,
             np.concatenate(bonds),
-            positions=self.positions((L,) * self.dim, np.arange(count)) if positions else None,
-            box=L * np.array(self.vectors) if periodic else None,
-            crossings=np.concatenate(crossings) if periodic else None,
-            faces=None if periodic else (layer, count - len(layer) + layer),
+            positions=self.positions(shape, np.arange(count)) if positions else None,
+            box=np.array(shape)[:, None] * self.vectors if has_seams else None,
+            crossings=np.concatenate(crossings) if has_seams else None,
+            faces=None if region.periodic[0] else (layer, count - len(layer) + layer),
         )
         return Undiluted(graph, np.concatenate(variates), per_substream)
 

@@ -1,18 +1,21 @@
 """Delaunay triangulations of random points."""
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mcsuite.kernels.simd.bits import Counts, Flags, Reals, Word
 from mcsuite.lattices.graph import Graph
+from mcsuite.lattices.region import Region
 from mcsuite.lattices.structure import Structure, Undiluted
 
 
 @dataclass(frozen=True)
 class Delaunay(Structure):
-    """L² uniform points on a torus of side L. An open box is that torus, cut along its seams.
+    """One uniform point a unit area, on a torus. An open box is that torus, cut along its seams.
 
     Cutting it, rather than triangulating a square, leaves no long bonds along the hull.
     """
@@ -28,23 +31,29 @@ class Delaunay(Structure):
     def bonds_per_site(self) -> float:
         return 3
 
-    def count_sites(self, L: int) -> int:
-        return L * L
+    def count_sites(self, region: Region) -> int:
+        return math.prod(region.shape)
 
-    def build(self, L: int, periodic: bool, positions: bool, key: Word) -> Undiluted:
-        points = L * np.random.Generator(np.random.Philox(key=int(key))).random((L * L, 2))
+    def build(self, region: Region, positions: bool, key: Word) -> Undiluted:
+        count, sides = self.count_sites(region), np.array(region.shape)
+        points = sides * np.random.Generator(np.random.Philox(key=int(key))).random((count, 2))
         points = points[np.lexsort((points[:, 1], np.floor(points[:, 0])))]
-        bonds, crossings = triangulate_torus(points, L)
-        if periodic:
-            graph = Graph(L * L, bonds, positions=points, box=L * np.eye(2), crossings=crossings)
-            return Undiluted.in_order(graph)
-        cut = np.unique(bonds[crossings[:, 0] != 0])
-        faces = (cut[points[cut, 0] < L / 2], cut[points[cut, 0] >= L / 2])
-        inner = bonds[~crossings.any(axis=1)]
-        return Undiluted.in_order(Graph(L * L, inner, positions=points, faces=faces))
+        bonds, crossings = triangulate_torus(points, sides)
+        cut, middle = np.unique(bonds[crossings[:, 0] != 0]), sides[0] / 2
+        faces = (cut[points[cut, 0] < middle], cut[points[cut, 0] >= middle])
+        kept, has_seams = ~crossings[:, ~np.array(region.periodic)].any(axis=1), region.periodic[1]
+        graph = Graph(
+            count,
+            bonds[kept],
+            positions=points,
+            box=np.diag(sides) if has_seams else None,
+            crossings=crossings[kept] if has_seams else None,
+            faces=None if region.periodic[0] else faces,
+        )
+        return Undiluted.in_order(graph)
 
 
-def triangulate_torus(points: Reals, L: float) -> tuple[Counts, NDArray[np.int8]]:
+def triangulate_torus(points: Reals, sides: NDArray[Any]) -> tuple[Counts, NDArray[np.int8]]:
     """The sorted bonds of the Delaunay triangulation of a torus, and their seam crossings.
 
     The box is padded with periodic images of the points. A triangle of the padded set is also one
@@ -53,11 +62,12 @@ def triangulate_torus(points: Reals, L: float) -> tuple[Counts, NDArray[np.int8]
     """
     from scipy.spatial import Delaunay as Triangulation
 
-    margin, sides, wraps = 4.0, np.full(2, L), np.ones(2, np.bool_)
+    margin, wraps = 4.0, np.ones(2, np.bool_)
     while True:
-        padded, sites, copies = pad_with_images(points, sides, wraps, margin, int(margin // L) + 1)
+        periods = int(margin // sides.min()) + 1
+        padded, sites, copies = pad_with_images(points, sides, wraps, margin, periods)
         own = np.arange(len(padded)) < len(points)
-        triangulation = Triangulation(padded - L / 2)
+        triangulation = Triangulation(padded - sides / 2)
         triangles = triangulation.simplices[own[triangulation.simplices].any(axis=1)]
         surrounded = not own[triangulation.convex_hull].any()
         if surrounded and spheres_fit(padded[triangles], sides, wraps, margin):

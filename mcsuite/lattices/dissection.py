@@ -15,24 +15,25 @@ from mcsuite.kernels.wrapping.planes import DIGITS
 from mcsuite.kernels.wrapping.torus import CLOSE, ENTER, JOIN, MOVE, Program
 from mcsuite.lattices.cell import UnitCell
 from mcsuite.lattices.graph import Graph
+from mcsuite.lattices.region import Region
 
 
-def label_bits(cell: UnitCell, L: int) -> int:
-    return cell.dim * (L - 1).bit_length() + (len(cell.sites) - 1).bit_length()
+def label_bits(cell: UnitCell, torus: Region) -> int:
+    return sum((length - 1).bit_length() for length in (*torus.shape, len(cell.sites)))
 
 
 @functools.lru_cache(maxsize=16)
-def program_of(cell: UnitCell, L: int, dilutes_sites: bool) -> Program:
+def program_of(cell: UnitCell, torus: Region, dilutes_sites: bool) -> Program:
     """The steps for a torus, which takes the same variates as a scan of it would."""
-    graph, variate, per_substream = cell.build(L, True, False, Word(0))
+    graph, variate, per_substream = cell.build(torus, False, Word(0))
     assert graph.crossings is not None
     needed = graph.bonds if dilutes_sites else np.column_stack([variate, variate])
     used = np.zeros(len(cell.steps) * per_substream, np.bool_)
     used[np.arange(graph.sites) if dilutes_sites else variate] = True
     masks = pack(used, len(used) // 64)
     words = np.flatnonzero(masks)
-    places = np.indices((*(L,) * cell.dim, len(cell.sites))).reshape(cell.dim + 1, -1)
-    dissection = _Dissection(graph, _labels_by_halving(places), label_bits(cell, L))
+    places = np.indices((*torus.shape, len(cell.sites))).reshape(cell.dim + 1, -1)
+    dissection = _Dissection(graph, _labels_by_halving(places), label_bits(cell, torus))
     return Program(
         cell.dim,
         dissection.label_bits,
@@ -110,9 +111,11 @@ def _labels_by_halving(places: Counts) -> Counts:
     `places` has each site's cell along each axis, and then its number within the cell.
     """
     labels = np.zeros(places.shape[1], np.int64)
-    low, high = np.zeros_like(places[:-1]), np.full_like(places[:-1], places[0].max() + 1)
-    for _ in range(int(places[0].max()).bit_length()):
-        for axis in range(len(low)):
+    low = np.zeros_like(places[:-1])
+    high = low + places[:-1].max(axis=1, keepdims=True) + 1
+    halvings = np.array([int(along.max()).bit_length() for along in places[:-1]])
+    for left in range(halvings.max(), 0, -1):
+        for axis in np.flatnonzero(halvings >= left):
             middle = (low[axis] + high[axis] + 1) // 2
             is_upper = places[axis] >= middle
             labels = 2 * labels + is_upper

@@ -42,6 +42,8 @@ class Graph:
     """By default every site is. Bonds of an empty site join nothing."""
     spins: NDArray[np.uint8] | None = None
     """The state of each site, in a replay of a spin model."""
+    weights: NDArray[np.float64] | None = None
+    """A number for each bond, such as its coupling or its conductance."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.sites, int | np.integer) or not 0 <= self.sites <= MAX_ITEMS:
@@ -54,6 +56,7 @@ class Graph:
         self._set("crossings", self.crossings, np.int8, (len(self.bonds), None))
         self._set("occupied", self.occupied, np.bool_, (self.sites,))
         self._set("spins", self.spins, np.uint8, (self.sites,))
+        self._set("weights", self.weights, np.float64, (len(self.bonds),))
         periods = None if self.crossings is None else self.crossings.shape[1]
         if periods is not None and not 1 <= periods <= MAX_DIM:
             raise InputError(f"a graph may have from 1 to {MAX_DIM} periods.")
@@ -109,7 +112,7 @@ class Graph:
     @cached_property
     def _read_only(self) -> "Graph":
         twin = dataclasses.replace(self)
-        for name in ("bonds", "positions", "box", "crossings"):
+        for name in ("bonds", "positions", "box", "crossings", "weights"):
             if (array := getattr(self, name)) is not None:
                 object.__setattr__(twin, name, _frozen(array))
         object.__setattr__(twin, "faces", self.faces and tuple(map(_frozen, self.faces)))
@@ -158,7 +161,10 @@ def configurations_of(graph: Graph) -> Configurations:
 def subgraph(graph: Graph, configurations: Configurations) -> Graph:
     """The first realisation of a stack, as a graph of its open bonds."""
     kept = configurations.open[0]
-    crossings = None if graph.crossings is None else graph.crossings[kept]
     return dataclasses.replace(
-        graph, bonds=graph.bonds[kept], crossings=crossings, occupied=configurations.occupied[0]
+        graph,
+        bonds=graph.bonds[kept],
+        crossings=None if graph.crossings is None else graph.crossings[kept],
+        weights=None if graph.weights is None else graph.weights[kept],
+        occupied=configurations.occupied[0],
     )

@@ -7,12 +7,15 @@ polygons around a crossing of two lines give the corners of a rhombus.
 
 import functools
 import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from mcsuite.errors import InputError
 from mcsuite.kernels.simd.bits import Counts, Word
 from mcsuite.lattices.graph import Graph
+from mcsuite.lattices.region import Region
 from mcsuite.lattices.structure import Structure, Undiluted
 
 # cos and sin of multiples of 72 degrees, from square roots, which every machine rounds alike.
@@ -29,9 +32,8 @@ MAX_L = 2500
 
 @dataclass(frozen=True)
 class Penrose(Structure):
-    """The vertices within a square of side L, and the edges between them, which have length 1."""
+    """The vertices within a rectangle, and the edges between them, which have length 1."""
 
-    can_wrap = False
     build_cost = (0, 600)
 
     @property
@@ -42,17 +44,27 @@ class Penrose(Structure):
     def bonds_per_site(self) -> float:
         return 2
 
-    def about_sites(self, L: int) -> float:
-        return _SITES_PER_AREA * L**2
+    def check(self, region: Region) -> None:
+        super().check(region)
+        if any(region.periodic):
+            raise InputError("model.lattice=penrose has no period. Give model.boundary=open.")
+        if max(region.shape) > MAX_L:
+            raise InputError(
+                f"model.L={region.shape[-1]}: a Penrose patch may have a side of up to {MAX_L}."
+            )
 
-    def count_sites(self, L: int) -> int:
-        return _count_sites(L)
+    def about_sites(self, region: Region) -> float:
+        return _SITES_PER_AREA * math.prod(region.shape)
 
-    def build(self, L: int, periodic: bool, positions: bool, key: Word) -> Undiluted:
-        names, ends = np.unique(_edges(L), return_inverse=True)
+    def count_sites(self, region: Region) -> int:
+        return _count_sites(region)
+
+    def build(self, region: Region, positions: bool, key: Word) -> Undiluted:
+        sides = np.array(region.shape)
+        names, ends = np.unique(_edges(sides), return_inverse=True)
         strips = (names[:, None] >> _BITS * np.arange(5) & (2**_BITS - 1)) - 2 ** (_BITS - 1)
-        places = sum(strips[:, [j]] * _STAR[j] for j in range(5)) - _CORNER + L / 2
-        inside = np.flatnonzero(((places >= 0) & (places < L)).all(axis=1))
+        places = sum(strips[:, [j]] * _STAR[j] for j in range(5)) - _CORNER + sides / 2
+        inside = np.flatnonzero(((places >= 0) & (places < sides)).all(axis=1))
         inside = inside[np.lexsort((places[inside, 1], np.floor(places[inside, 0])))]
         number = np.full(len(names), -1)
         number[inside] = np.arange(len(inside))
@@ -60,9 +72,10 @@ class Penrose(Structure):
         ends = ends.reshape(-1, 2)
         bonds = np.sort(number[ends[(number[ends] >= 0).all(axis=1)]], axis=1)
         codes = np.unique(bonds[:, 0] * len(inside) + bonds[:, 1])
-        # A face is the sites with a bond that the line x = 0, or x = L, cuts.
+        # A face is the sites with a bond that the line x = 0, or that of the far side, cuts.
         near, far = number[ends].ravel(), places[ends[:, ::-1].ravel(), 0]
-        left, right = (np.unique(near[(near >= 0) & beyond]) for beyond in (far < 0, far >= L))
+        outside = (far < 0, far >= sides[0])
+        left, right = (np.unique(near[(near >= 0) & beyond]) for beyond in outside)
         bonds = np.column_stack(np.divmod(codes, len(inside)))
         return Undiluted.in_order(
             Graph(len(inside), bonds, positions=places[inside], faces=(left, right))
@@ -70,13 +83,14 @@ class Penrose(Structure):
 
 
 @functools.cache
-def _count_sites(L: int) -> int:
-    return Penrose().undiluted(L, False, False, Word(0)).graph.sites
+def _count_sites(region: Region) -> int:
+    return Penrose().undiluted(region, False, Word(0)).graph.sites
 
 
-def _edges(L: int) -> Counts:
+def _edges(sides: Counts) -> Counts:
     """The edges of every rhombus near the patch. Each end is given by its five indices."""
-    half = 0.4 * (L / 2 + 6)  # The tiling is 5/2 times as large as its grid.
+    halves = 0.4 * (sides / 2 + 6)  # The tiling is 5/2 times as large as its grid.
+    half = halves.max()
     lines = np.arange(-int(1.42 * half) - 2, int(1.42 * half) + 3)
     edges = []
     for r, s in itertools.combinations(range(5), 2):
@@ -84,7 +98,7 @@ def _edges(L: int) -> Counts:
         (a, b), (c, d) = _STAR[r], _STAR[s]
         u, v = on_r - _OFFSETS[r], on_s - _OFFSETS[s]
         x, y = (d * u - b * v) / (a * d - b * c), (a * v - c * u) / (a * d - b * c)
-        near = (abs(x) < half) & (abs(y) < half)
+        near = (abs(x) < halves[0]) & (abs(y) < halves[1])
         strips = np.ceil(x[near, None] * _STAR[:, 0] + y[near, None] * _STAR[:, 1] + _OFFSETS)
         strips[:, r], strips[:, s] = on_r[near], on_s[near]
         corner = ((strips.astype(np.int64) + 2 ** (_BITS - 1)) << _BITS * np.arange(5)).sum(axis=1)

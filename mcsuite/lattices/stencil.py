@@ -9,7 +9,8 @@ from mcsuite.kernels.labelling.boundary import FIRST_FACE, LAST_FACE, SITE, Box
 from mcsuite.kernels.labelling.slab import Stencil
 from mcsuite.kernels.labelling.winding import pack_shifts
 from mcsuite.kernels.simd.bits import Counts, pack
-from mcsuite.lattices.cell import Region, UnitCell
+from mcsuite.lattices.cell import UnitCell
+from mcsuite.lattices.region import Region
 
 
 def layer_sites(cell: UnitCell, region: Region) -> int:

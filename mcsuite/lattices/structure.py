@@ -8,11 +8,13 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from mcsuite.errors import InputError
 from mcsuite.kernels.configurations import Configurations, dilute
 from mcsuite.kernels.labelling.newman_ziff import additions
 from mcsuite.kernels.random.shuffle import shuffled
 from mcsuite.kernels.simd.bits import Bits, Indices, Word
 from mcsuite.lattices.graph import Graph, configurations_of, network_of, subgraph
+from mcsuite.lattices.region import Region
 
 _KEPT_BONDS = 20_000_000
 
@@ -51,7 +53,8 @@ class Undiluted(NamedTuple):
 class Structure(ABC):
     random: ClassVar[bool] = False
     """Whether each realisation has a graph of its own."""
-    can_wrap: ClassVar[bool] = True
+    is_spatial: ClassVar[bool] = True
+    """Whether it fills a box. A network has no positions, faces or seams."""
     build_cost: ClassVar[tuple[float, float]] = (0, 0)
     """Seconds for each realisation, and bytes, a site."""
 
@@ -64,26 +67,38 @@ class Structure(ABC):
     def bonds_per_site(self) -> float: ...
 
     @abstractmethod
-    def count_sites(self, L: int) -> int: ...
+    def count_sites(self, region: Region) -> int: ...
 
-    def about_sites(self, L: int) -> float:
-        """The same roughly, and at once however large L is."""
-        return self.count_sites(L)
+    def about_sites(self, region: Region) -> float:
+        """The same roughly, and at once however large the box is."""
+        return self.count_sites(region)
+
+    def region(self, L: int, boundary: str, aspect: float = 1) -> Region:
+        if not self.is_spatial:
+            return Region((L,), (False,))
+        return Region.of(self.dim, L, boundary, aspect)
+
+    def check(self, region: Region) -> None:
+        """Refuse a box that this lattice cannot fill."""
+        if region.shape[-1] < 2:
+            raise InputError(f"model.L={region.shape[-1]}: it must be 2 or more.")
+        if region.shape[0] < 2:
+            raise too_short(region, 2)
 
     @abstractmethod
-    def build(self, L: int, periodic: bool, positions: bool, key: Word) -> Undiluted:
+    def build(self, region: Region, positions: bool, key: Word) -> Undiluted:
         """`positions` says whether they are needed, and `key` is the realisation's."""
 
     def undiluted(
-        self, L: int, periodic: bool, positions: bool, key: Word, keep: bool = False
+        self, region: Region, positions: bool, key: Word, keep: bool = False
     ) -> Undiluted:
         """`build`, but a graph that every realisation shares is kept for the next batch."""
         if self.random and not keep:
-            return self.build(L, periodic, positions, key)
-        name = (self, L, periodic, positions, key if self.random else None)
+            return self.build(region, positions, key)
+        name = (self, region, positions, key if self.random else None)
         with _building:
             if name not in _kept:
-                _kept[name] = self.build(L, periodic, positions, key)
+                _kept[name] = self.build(region, positions, key)
             _kept.move_to_end(name)
             while (
                 len(_kept) > 1
@@ -100,6 +115,8 @@ class GivenNetwork(Structure):
     digest: str
     graph: Graph = field(compare=False)
 
+    is_spatial = False
+
     @property
     def dim(self) -> int:
         return 2  # As the pebble game takes it.
@@ -108,11 +125,18 @@ class GivenNetwork(Structure):
     def bonds_per_site(self) -> float:
         return len(self.graph.bonds) / self.graph.sites
 
-    def count_sites(self, L: int) -> int:
+    def count_sites(self, region: Region) -> int:
         return self.graph.sites
 
-    def build(self, L: int, periodic: bool, positions: bool, key: Word) -> Undiluted:
+    def build(self, region: Region, positions: bool, key: Word) -> Undiluted:
         return Undiluted.in_order(self.graph)
+
+
+def too_short(region: Region, least: int) -> InputError:
+    return InputError(
+        f"model.aspect leaves the box {region.shape[0]} long along x, and it must be {least} or "
+        "more. Raise model.aspect or model.L."
+    )
 
 
 _kept: OrderedDict[object, Undiluted] = OrderedDict()

@@ -55,6 +55,13 @@ SPANNING_MASS = Observable(
 STRENGTH = Derived(
     "strength", "share of the sites in the largest cluster", "largest / sites", exponent="-β/ν"
 )
+DOMINANCE = Derived(
+    "dominance",
+    "share of Σ s² that the largest cluster makes",
+    "1 - mean_cluster_size / second_moment",
+    crosses=True,
+)
+"""A network has nothing to span, but these curves cross at its threshold."""
 N_S = Derived(
     "n_s", "clusters of size s per site", "cluster_sizes / (sites * size_width)", exponent="τ"
 )

@@ -10,6 +10,7 @@ from mcsuite.kernels.labelling.connectedness import count_in_rows, count_in_wind
 from mcsuite.kernels.labelling.shape import find_shapes
 from mcsuite.kernels.simd.bits import Counts, Indices
 from mcsuite.lattices.graph import Graph, network_of
+from mcsuite.lattices.region import Region
 from mcsuite.measure.clusters import integer_bins
 from mcsuite.protocol.model import Cost
 from mcsuite.protocol.observables import Bins, Derived, Observable
@@ -43,9 +44,7 @@ class Correlation:
     in cells. Otherwise they are the pairs within a row of unit width, at their distance in space.
     """
 
-    L: int
-    dim: int
-    periodic: bool
+    region: Region
     sites: float
     has_cells: bool
     bins_a_unit: int = 1
@@ -67,8 +66,8 @@ class Correlation:
         if self.has_cells:
             each = 3e-10 * min(self._farthest, _SINGLE_DISTANCES) + 1e-9 * len(self._edges)
         else:
-            each = 2e-9 * self.sites / self.L ** (self.dim - 1)
-        seconds = self.sites * (5e-8 + self.dim * each)
+            each = 2e-9 * self.sites * max(self.region.shape) / math.prod(self.region.shape)
+        seconds = self.sites * (5e-8 + len(self.region.shape) * each)
         return Cost(cost.seconds + seconds, cost.bytes + 120 * self.sites)
 
     def measure(self, graph: Graph, configurations: Configurations) -> Values:
@@ -88,49 +87,38 @@ class Correlation:
             "gyration_weight": shapes.weight / self.sites,
         }
 
+    def _reach(self, axis: int) -> int:
+        """In units of the narrowest bin. Across a seam, farther sites have a nearer copy."""
+        length = self.region.shape[axis] * self.bins_a_unit
+        return length // 2 if self.region.periodic[axis] else length - 1
+
     @property
     def _farthest(self) -> int:
-        """In units of the narrowest bin. On a torus, sites that are farther have a nearer copy."""
-        length = self.L * self.bins_a_unit
-        return length // 2 if self.periodic else length - 1
+        return max(map(self._reach, range(len(self.region.shape))))
 
     @property
     def _edges(self) -> Counts:
         return np.array(integer_bins("distance", self._farthest).edges)
 
     def _along_lines(self, labels: Indices) -> tuple[Counts, Counts]:
-        edges = self._edges.clip(max=self._farthest + 1)
-        cells = labels.reshape(len(labels), *(self.L,) * self.dim, -1)
-        connected = sum(
-            self._connected(np.moveaxis(cells, 1 + axis, 0).reshape(self.L, -1), edges)
-            for axis in range(self.dim)
-        )
-        distances = np.arange(1, self._farthest + 1)
-        on_a_line = np.full(len(distances), self.L) if self.periodic else self.L - distances
-        lines = self.dim * labels.size // self.L
-        return lines * np.add.reduceat(on_a_line, edges[:-1] - 1), np.asarray(connected)
-
-    def _connected(self, layers: Indices, edges: Counts) -> Counts:
-        """The connected pairs in each bin, on lines that are the columns of `layers`."""
-        single = int(np.searchsorted(edges, _SINGLE_DISTANCES, "right")) - 1
-        reach = edges[-1]
-        beyond = layers[:reach] if self.periodic else np.zeros_like(layers[:reach])
-        longer = np.concatenate([layers, beyond])
-        first = np.where(layers == 0, -1, layers)  # An empty site is connected to nothing.
-        near = [np.count_nonzero(first == longer[r : r + self.L]) for r in range(1, edges[single])]
-        counts = np.add.reduceat(near, edges[:single] - 1)
-        if single == len(edges) - 1:
-            return counts
-        lines = np.ascontiguousarray(longer.T)
-        return np.append(counts, count_in_windows(lines, self.L, edges[single:]))
+        counted, connected = np.zeros((2, len(self._edges) - 1), np.int64)
+        cells = labels.reshape(len(labels), *self.region.shape, -1)
+        for axis, (length, wraps) in enumerate(zip(*self.region[:2], strict=True)):
+            reach = self._reach(axis)
+            edges = np.append(self._edges[self._edges <= reach], reach + 1)
+            layers, bins = np.moveaxis(cells, 1 + axis, 0).reshape(length, -1), len(edges) - 1
+            on_a_line = np.full(reach, length) if wraps else length - np.arange(1, reach + 1)
+            counted[:bins] += layers.shape[1] * np.add.reduceat(on_a_line, edges[:-1] - 1)
+            connected[:bins] += _connected(layers, wraps, edges)
+        return counted, connected
 
     def _along_rows(self, graph: Graph, labels: Indices) -> tuple[Counts, Counts]:
         assert graph.positions is not None
-        counts = np.zeros((self._farthest + 2, 2), np.int64)
-        period = float(self.L * self.bins_a_unit) if self.periodic else math.inf
-        for axis in range(self.dim):
+        counts, shape = np.zeros((self._farthest + 2, 2), np.int64), self.region.shape
+        for axis, (length, wraps) in enumerate(zip(*self.region[:2], strict=True)):
+            period = float(length * self.bins_a_unit) if wraps else math.inf
             positions = np.roll(graph.positions, -axis, axis=1)
-            rows = np.floor(positions[:, 1:]) @ (4.0 * self.L) ** np.arange(self.dim - 1)
+            rows = np.floor(positions[:, 1:]) @ (4.0 * max(shape)) ** np.arange(len(shape) - 1)
             order = np.argsort(rows, kind="stable")
             starts = np.append(np.unique(rows[order], return_index=True)[1], graph.sites)
             scaled = np.ascontiguousarray(self.bins_a_unit * positions[order])
@@ -138,3 +126,17 @@ class Correlation:
                 count_in_rows(scaled, each[order], starts, period, counts)
         binned = np.add.reduceat(counts[:-1], self._edges[:-1], axis=0)
         return binned.sum(axis=1), binned[:, 1]
+
+
+def _connected(layers: Indices, wraps: bool, edges: Counts) -> Counts:
+    """The connected pairs in each bin, on lines that are the columns of `layers`."""
+    single = int(np.searchsorted(edges, _SINGLE_DISTANCES, "right")) - 1
+    length, reach = len(layers), edges[-1]
+    longer = np.concatenate([layers, layers[:reach] if wraps else np.zeros_like(layers[:reach])])
+    first = np.where(layers == 0, -1, layers)  # An empty site is connected to nothing.
+    near = [np.count_nonzero(first == longer[r : r + length]) for r in range(1, edges[single])]
+    counts = np.add.reduceat(near, edges[:single] - 1)
+    if single == len(edges) - 1:
+        return counts
+    lines = np.ascontiguousarray(longer.T)
+    return np.append(counts, count_in_windows(lines, length, edges[single:]))

@@ -33,8 +33,21 @@ def cluster_polynomials(coupling: float, T: float, bonds: int, opened: NDArray[A
     exponent = coupling / T * (-1 / T) ** np.arange(ORDERS + 1)
     closed = math.exp(-exponent[0]) * _exponential(-exponent)
     logarithm = exponent + _logarithm(np.eye(ORDERS + 1)[0] - closed)
-    usual = round(0.75 * bonds * (1 - closed[0]))
-    weights = _exponential(np.outer(logarithm, opened - usual))
+    return _of_weights(logarithm, opened - round(0.75 * bonds * (1 - closed[0])))
+
+
+def random_cluster_polynomials(p: float, q: float, bonds: int, opened: NDArray[Any]) -> Reals:
+    """The same by p, where v = p / (1 - p). At p = 0 or 1 all are 0."""
+    if not 1e-30 < p < 1:
+        return np.zeros((len(opened), ORDERS))
+    orders = np.arange(1, ORDERS + 1)
+    logarithm = np.append(0, ((1 - p) ** -orders - (-p) ** -orders) / orders)
+    return _of_weights(logarithm, opened - round(bonds * p / (p + (1 - p) * q**0.5)))
+
+
+def _of_weights(logarithm: Reals, excess: NDArray[Any]) -> Reals:
+    """The derivatives of v^excess, over that, from the Taylor series of ln v."""
+    weights = _exponential(np.outer(logarithm, excess))
     return np.ascontiguousarray(weights[1:].T * np.cumprod(np.arange(1, ORDERS + 1)))
 
 

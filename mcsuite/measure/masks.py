@@ -6,9 +6,10 @@ import numpy as np
 
 from mcsuite.kernels.configurations import Configurations
 from mcsuite.kernels.labelling.hoshen_kopelman import MASKS, Scanner
-from mcsuite.kernels.simd.bits import Bits, Counts, Flags, Reals, Word
-from mcsuite.lattices.cell import Region, UnitCell
+from mcsuite.kernels.simd.bits import FULL, Bits, Counts, Flags, Reals, Word
+from mcsuite.lattices.cell import UnitCell
 from mcsuite.lattices.graph import Graph
+from mcsuite.lattices.region import Region
 from mcsuite.lattices.stencil import slabs
 from mcsuite.lattices.structure import Undiluted
 
@@ -36,6 +37,31 @@ def scan_masks(
     """A row of totals for each realisation, and their size histogram, by the bit-parallel scan."""
     scanner = Scanner(*slabs(cell, region), edges, MASKS, 0)
     return scanner.totals_of_masks(_packed(cell, undiluted, masks)), scanner.tally.histogram
+
+
+def scan_bond_bits(
+    cell: UnitCell, region: Region, bits: Bits, edges: Counts
+) -> tuple[Reals, Counts]:
+    """`scan_masks`, of `bond_bits` in the shape (realisation, step, word)."""
+    masks = np.full((len(bits), 1 + bits.shape[1], bits.shape[2] + 2), FULL)
+    masks[:, 1:, :-2] = bits
+    scanner = Scanner(*slabs(cell, region), edges, MASKS, 0)
+    return scanner.totals_of_masks(masks), scanner.tally.histogram
+
+
+def bond_bits(undiluted: Undiluted, is_open: Flags, substreams: int) -> Bits:
+    """Flags of shape (..., bond) as bits of shape (..., substream, word), by their variates."""
+    flags = np.zeros((*is_open.shape[:-1], substreams * undiluted.per_substream), np.bool_)
+    flags[..., undiluted.variate] = is_open
+    packed = np.packbits(flags, axis=-1, bitorder="little").view(Word)
+    return packed.reshape(*is_open.shape[:-1], substreams, -1)
+
+
+def bonds_of_bits(undiluted: Undiluted, bits: Bits) -> Configurations:
+    """The realisations whose `bond_bits` those are."""
+    flags = np.unpackbits(bits.reshape(len(bits), -1).view(np.uint8), axis=1, bitorder="little")
+    occupied = np.ones((len(bits), undiluted.graph.sites), np.bool_)
+    return Configurations(occupied, flags.view(np.bool_).take(undiluted.variate, axis=1))
 
 
 def _packed(cell: UnitCell, undiluted: Undiluted, masks: Masks) -> Bits:

@@ -11,20 +11,21 @@ from mcsuite.kernels.wrapping.planes import GROUP
 from mcsuite.kernels.wrapping.torus import MOST_BITS, UNSURE, wrapping_of
 from mcsuite.lattices.cell import UnitCell
 from mcsuite.lattices.dissection import label_bits, program_of
+from mcsuite.lattices.region import Region
 from mcsuite.measure.giant.extraction import Realisation
 
 _MOST_SITES_IN_SPACE = 256
 """Above two dimensions a block's surface grows fast, and past this a scan is quicker."""
 
 
-def is_small(cell: UnitCell, L: int) -> bool:
-    return label_bits(cell, L) <= MOST_BITS and (
-        cell.dim == 2 or cell.count_sites(L) <= _MOST_SITES_IN_SPACE
+def is_small(cell: UnitCell, torus: Region) -> bool:
+    return label_bits(cell, torus) <= MOST_BITS and (
+        cell.dim == 2 or cell.count_sites(torus) <= _MOST_SITES_IN_SPACE
     )
 
 
-def seconds_each(cell: UnitCell, L: int) -> float:
-    return 3e-8 + 3e-11 * cell.count_bonds(L, True) * math.log2(cell.count_sites(L))
+def seconds_each(cell: UnitCell, torus: Region) -> float:
+    return 3e-8 + 3e-11 * cell.count_bonds(torus) * math.log2(cell.count_sites(torus))
 
 
 def find_wrapping(torus: Realisation, keys: Bits) -> tuple[Counts, Counts]:
@@ -34,7 +35,7 @@ def find_wrapping(torus: Realisation, keys: Bits) -> tuple[Counts, Counts]:
     """
     wound, chosen = np.full((2, len(keys)), UNSURE)
     if len(keys) >= GROUP // 4:
-        program = program_of(torus.cell, torus.region.shape[0], torus.source == SITES)
+        program = program_of(torus.cell, torus.region, torus.source == SITES)
         wound, chosen = (each.view(np.int64) for each in wrapping_of(program, torus.p, keys))
     if len(unsure := np.flatnonzero(wound >= UNSURE)):
         rows = torus.scanner().totals(keys[unsure])

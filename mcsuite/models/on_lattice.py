@@ -3,20 +3,22 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Any, get_args
 
 from mcsuite.errors import InputError, choose
-from mcsuite.kernels.simd.bits import Bits
-from mcsuite.lattices import catalogue, penrose
-from mcsuite.lattices.catalogue import Lattice
-from mcsuite.lattices.cell import Region, UnitCell
+from mcsuite.kernels.simd.bits import Bits, Word
+from mcsuite.lattices import catalogue
+from mcsuite.lattices.catalogue import Choice, Lattice
+from mcsuite.lattices.cell import UnitCell
 from mcsuite.lattices.graph import MAX_ITEMS
+from mcsuite.lattices.random_graphs import RandomGraph
+from mcsuite.lattices.region import Boundary, Region
 from mcsuite.lattices.structure import GivenNetwork, Structure, Undiluted
-from mcsuite.protocol.base import Base
+from mcsuite.protocol.base import Base, inherited, inherits
 from mcsuite.protocol.model import System, defaults_of
 from mcsuite.published import critical_point
 
-Boundary = Literal["open", "periodic"]
+MAX_ASPECT = 1e6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,21 +27,27 @@ class OnLattice(Base):
     lattice: Lattice = Lattice("square")  # noqa: RUF009  # It is a str.
     dim: int | None = None
     boundary: Boundary = "open"
+    aspect: float = 1.0
+    shells: int = 1
+    degree: float | None = None
+    degree_exponent: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        lattice, dim = catalogue.checked(self.lattice, self.dim)
         object.__setattr__(
             self, "boundary", choose("model.boundary", self.boundary, get_args(Boundary))
         )
-        object.__setattr__(self, "lattice", lattice)
-        object.__setattr__(self, "dim", dim)
-        if isinstance(self.structure, GivenNetwork):
-            self._fit_to_network(self.structure)
-        check_box(self.structure, lattice, self.L, self.periodic)
+        for name, value in self._choice.checked()._asdict().items():
+            if inherits(type(self), name):
+                object.__setattr__(self, name, value)
+        check_aspect(self.structure, inherited(self, "aspect"))
+        if not self.structure.is_spatial:
+            self._fit_to_network()
+        self.structure.check(self.region)
 
-    def _fit_to_network(self, network: GivenNetwork) -> None:
-        object.__setattr__(self, "L", network.graph.sites)
+    def _fit_to_network(self) -> None:
+        if isinstance(self.structure, GivenNetwork):
+            object.__setattr__(self, "L", self.structure.graph.sites)
         object.__setattr__(self, "boundary", "open")
         if getattr(self, "measure", ()) and set(self.measure) == {"wrapping"}:  # type: ignore[attr-defined]
             raise InputError("model.measure=wrapping needs seams or faces: a network has neither.")
@@ -50,18 +58,36 @@ class OnLattice(Base):
 
     @classmethod
     def critical(cls, parameters: Mapping[str, Any]) -> float | None:
+        return critical_point(cls.name, cls._with_defaults(parameters))
+
+    @classmethod
+    def _with_defaults(cls, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        """All the parameters, with those of the lattice in their canonical form."""
         given = defaults_of(cls) | dict(parameters)
-        given["lattice"], given["dim"] = catalogue.checked(given["lattice"], given["dim"])
-        return critical_point(cls.name, given)
+        choice = Choice(**{name: given[name] for name in Choice._fields if inherits(cls, name)})
+        return given | choice.checked()._asdict()
+
+    @classmethod
+    def _threshold(cls, dilution: str, parameters: Mapping[str, Any]) -> float | None:
+        """That of `site` or `bond` percolation on the lattice that the parameters choose."""
+        given = cls._with_defaults(parameters)
+        structure = catalogue.structure(*(given[name] for name in Choice._fields))
+        if isinstance(structure, RandomGraph):
+            return structure.threshold()
+        return critical_point(dilution, given)
 
     def describe_system(self) -> System:
-        if isinstance(self.structure, GivenNetwork):
+        if not self.structure.is_spatial:
             return System()
         return System(dimension=self.structure.dim, has_surface=not self.periodic)
 
     @property
+    def _choice(self) -> Choice:
+        return Choice(*(inherited(self, name) for name in Choice._fields))
+
+    @property
     def structure(self) -> Structure:
-        return catalogue.structure(self.lattice, self.dim)
+        return catalogue.structure(*self._choice)
 
     @property
     def cell(self) -> UnitCell | None:
@@ -71,12 +97,13 @@ class OnLattice(Base):
 
     @property
     def periodic(self) -> bool:
+        """Whether the box is a torus. A cylinder is not: it has two x faces."""
         return self.boundary == "periodic"
 
     @property
     def wraps(self) -> bool | None:
         """Whether clusters cross by wrapping or by spanning; None if there is nothing to cross."""
-        return None if isinstance(self.structure, GivenNetwork) else self.periodic
+        return self.periodic if self.structure.is_spatial else None
 
     @property
     def is_flat_torus(self) -> bool:
@@ -84,13 +111,23 @@ class OnLattice(Base):
 
     @property
     def region(self) -> Region:
-        return Region.cube(self.structure.dim, self.L, self.periodic)
+        return self.structure.region(self.L, self.boundary, inherited(self, "aspect"))
 
     def sites(self) -> int:
-        return self.structure.count_sites(self.L)
+        return self.structure.count_sites(self.region)
+
+    def _about_sites(self) -> float:
+        return self.structure.about_sites(self.region)
 
     def about_bonds(self) -> float:
-        return self.structure.about_sites(self.L) * max(1, self.structure.bonds_per_site)
+        return self._about_sites() * max(1, self.structure.bonds_per_site)
+
+    def _undiluted(self, key: Word, positions: bool = True) -> Undiluted:
+        """The whole lattice of the realisation `key`."""
+        return self.structure.undiluted(self.region, positions, key)
+
+    def _check_fits_graph(self, why: str) -> None:
+        check_fits_graph(self.structure, self.region, why)
 
     def _groups(
         self, keys: Bits, positions: bool, most_bonds: float = math.inf
@@ -99,30 +136,28 @@ class OnLattice(Base):
         fitting = int(max(1, min(most_bonds / self.about_bonds(), len(keys))))
         count = 1 if self.structure.random else fitting
         for first in range(0, len(keys), count):
-            undiluted = self.structure.undiluted(self.L, self.periodic, positions, keys[first])
-            yield undiluted, keys[first : first + count]
+            yield self._undiluted(keys[first], positions), keys[first : first + count]
 
 
-def check_box(structure: Structure, name: str, L: int, periodic: bool) -> None:
-    least = max(2, structure.reach) if isinstance(structure, UnitCell) else 2
-    if least > L:
-        raise InputError(f"model.L={L}: it must be {least} or more.")
-    if periodic and not structure.can_wrap:
-        raise InputError(f"model.lattice={name} has no period. Give model.boundary=open.")
-    if isinstance(structure, penrose.Penrose) and L > penrose.MAX_L:
-        raise InputError(f"model.L={L}: a Penrose patch may have a side of up to {penrose.MAX_L}.")
+def check_aspect(structure: Structure, aspect: float) -> None:
+    if not 1 / MAX_ASPECT <= aspect <= MAX_ASPECT:
+        raise InputError(
+            f"model.aspect={aspect:g}: it must be from {1 / MAX_ASPECT:g} to {MAX_ASPECT:g}."
+        )
+    if aspect != 1 and not structure.is_spatial:
+        raise InputError("model.aspect needs a box, and a network has none. Leave it out.")
 
 
-def check_fits_graph(structure: Structure, L: int, why: str) -> None:
+def check_fits_graph(structure: Structure, region: Region, why: str) -> None:
     """Refuse a lattice whose sites, bonds or random variates could not be numbered in 32 bits."""
     substreams = len(structure.steps) if isinstance(structure, UnitCell) else 1
-    if structure.about_sites(L) > MAX_ITEMS / max(1, structure.bonds_per_site, substreams / 4):
+    if structure.about_sites(region) > MAX_ITEMS / max(1, structure.bonds_per_site, substreams / 4):
         raise InputError(
-            f"model.L={L}: {why} holds the whole lattice in memory, and the limit is "
-            f"{MAX_ITEMS:,} bonds. Take a smaller model.L."
+            f"model.L={region.shape[-1]}: {why} holds the whole lattice in memory, and the limit "
+            f"is {MAX_ITEMS:,} bonds. Take a smaller model.L."
         )
 
 
-def check_probability(p: float) -> None:
+def check_probability(p: float, name: str = "p") -> None:
     if not 0 <= p <= 1:
-        raise InputError(f"model.p={p:g}: a probability lies between 0 and 1.")
+        raise InputError(f"model.{name}={p:g}: a probability lies between 0 and 1.")

@@ -18,9 +18,10 @@ from mcsuite.kernels.simd.bits import Reals, Word
 from mcsuite.lattices import catalogue
 from mcsuite.lattices.catalogue import Lattice
 from mcsuite.lattices.graph import Graph, network_of
+from mcsuite.lattices.region import Boundary
 from mcsuite.lattices.structure import GivenNetwork
 from mcsuite.measure import clusters
-from mcsuite.models.on_lattice import Boundary, OnLattice, check_fits_graph, check_probability
+from mcsuite.models.on_lattice import OnLattice, check_probability
 from mcsuite.protocol.model import Cost, PictureStyle
 from mcsuite.protocol.observables import Derived, Observable
 from mcsuite.protocol.streams import Streams
@@ -64,14 +65,13 @@ class RigidityPercolation(OnLattice):
                 "model.lattice has a bond from a site to itself, such as a matrix's diagonal. "
                 "Remove it, or give model.lattice=FILE:no-loops."
             )
-        check_fits_graph(self.structure, self.L, "the pebble game")
+        self._check_fits_graph("the pebble game")
 
     @classmethod
     def critical(cls, parameters: Mapping[str, Any]) -> float | None:
         """A lattice in space is refused for its dimension, and not for lack of a threshold."""
-        _check_plane(
-            *catalogue.checked(parameters.get("lattice", cls.lattice), parameters.get("dim"))
-        )
+        given = cls._with_defaults(parameters)
+        _check_plane(given["lattice"], given["dim"])
         return super().critical(parameters)
 
     @property
@@ -96,7 +96,7 @@ class RigidityPercolation(OnLattice):
 
     def cost(self) -> Cost:
         sites, bonds, filled = (
-            self.structure.about_sites(self.L),
+            self._about_sites(),
             self.about_bonds(),
             self.shares_realisations(),
         )
@@ -146,7 +146,7 @@ class RigidityPercolation(OnLattice):
 
     def replay(self, streams: Streams) -> Graph:
         [key] = streams.keys
-        undiluted = self.structure.undiluted(self.L, self.periodic, True, key)
+        undiluted = self._undiluted(key)
         if not self.shares_realisations():
             return undiluted.diluted(self.dilutes_sites, self.p, key)
         framework = self._framework(undiluted.graph)
@@ -154,7 +154,8 @@ class RigidityPercolation(OnLattice):
 
     def _framework(self, graph: Graph) -> Framework:
         edges = clusters.size_edges(self.sites())
-        return Framework(network_of(graph, seams=False), graph.crossings, edges)
+        crossings = graph.crossings if self.periodic else None
+        return Framework(network_of(graph, seams=False), crossings, edges)
 
     def _shuffled(self, framework: Framework, count: int, key: Word, last: int) -> Steps:
         """The first steps of a random order. A site brings its bonds to the sites before it."""

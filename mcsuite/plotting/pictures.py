@@ -103,7 +103,8 @@ def _spins(graph: Graph, look: Look) -> list[Layer]:
     colours = to_rgba_array([NAVY, "#f3ead3", *_OTHERS])
     if graph.spins.max() >= len(colours):
         colours = matplotlib.colormaps["turbo"](np.linspace(0, 1, int(graph.spins.max()) + 1))
-    return [Layer(colours[graph.spins], np.arange(graph.sites))]
+    sites = np.flatnonzero(configurations_of(graph).occupied[0])
+    return [Layer(colours[graph.spins[sites]] if len(sites) else NAVY, sites)]
 
 
 VIEWS: dict[str, Callable[[Graph, Look], list[Layer]]] = {

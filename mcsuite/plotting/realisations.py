@@ -5,17 +5,18 @@ from typing import Any
 import xarray as xr
 from matplotlib.axes import Axes
 
-from mcsuite.analysis.grid import axes_of
+from mcsuite.analysis.grid import axes_of, model_config
 from mcsuite.errors import InputError, choose
 from mcsuite.lattices.graph import Graph
 from mcsuite.measure.paths import find_paths
 from mcsuite.plotting.canvas import Look
 from mcsuite.plotting.figures import SQUARE, new_axes, plain, symbol
 from mcsuite.plotting.pictures import MAX_SITES, VIEWS, draw, laid_out
+from mcsuite.protocol.chain import is_tempered
 from mcsuite.protocol.model import PictureStyle
 from mcsuite.runner.replay import realisation_of, seed_of, stored_number, stored_point
 from mcsuite.runner.selection import one_point
-from mcsuite.store.layout import COUNTS, FIRSTS, SWEEPS
+from mcsuite.store.layout import COUNTS, FIRSTS, REQUESTED, SWEEPS
 
 _MOST_TRIED = 32
 """How many realisations are searched for a backbone, if none is named."""
@@ -69,12 +70,13 @@ def draw_realisation(
     _check_size(model.sites() or 0)
     view = view and choose("view", view, VIEWS)
     number = stored_number(at, realisation)
-    graph = realisation_of(model, *seed_of(at, number))
+    ladder = _ladder(ds, at) if is_tempered(model) else []
+    graph = realisation_of(model, *seed_of(at, number), ladder)
     if realisation is None and view == "backbone" and graph.faces is not None:
         last = min(number + _MOST_TRIED, int((at[FIRSTS] + at[COUNTS]).max())) - 1
         while number < last and not find_paths(graph).sites.any():
             number += 1
-            graph = realisation_of(model, *seed_of(at, number))
+            graph = realisation_of(model, *seed_of(at, number), ladder)
     graph = graph if graph.positions is not None else laid_out(graph)
     _draw(graph, view, model.picture_style(), ax := ax or new_axes(SQUARE))
     values = ((dim, at[dim].item()) for dim in axes_of(at))
@@ -83,6 +85,17 @@ def draw_realisation(
     )
     ax.set_title(", ".join([plain(model.name), *words, f"realisation {number}"]), fontsize="medium")
     return ax
+
+
+def _ladder(ds: xr.Dataset, at: xr.Dataset) -> list[float]:
+    """The temperatures of the tempered chains at a point of `ds`."""
+    line = ds.sel({dim: at[dim].item() for dim in axes_of(at) if dim != "T"})
+    if line.sizes.get("T", 1) < len(model_config(ds)["T"]):
+        raise InputError(
+            "a tempered chain depends on all its temperatures. Pass the whole Dataset, and choose "
+            "one with T=."
+        )
+    return list(line["T"].values[line[REQUESTED].values > 0].tolist())
 
 
 def _check_size(sites: float) -> None:

@@ -17,7 +17,10 @@ Reals = NDArray[np.float64]
 
 SCALES = Bins("scale", tuple(2**scale for scale in range(33)))
 """The lengths of the bins, in sweeps."""
-BIN_COUNT = "span_count"
+BIN_COUNT, CHAIN_COUNT = "span_count", "span_chains"
+REPLICA_GAP = "replica_gap"
+"""A scalar whose thermal mean is 0 in every sample of disorder. So its τ is found about 0, and not
+about each chain's own mean, and shows whether the chains are stuck."""
 
 
 class BinSums(NamedTuple):
@@ -34,6 +37,19 @@ class BinSums(NamedTuple):
         return cls(f"span_mean_{name}", f"span_squares_{name}", f"span_first_{name}")
 
 
+def between_name(name: str) -> str:
+    """The part of a scalar's sum of squares that is between samples of disorder."""
+    return f"span_between_{name}"
+
+
+def between_observables(timed: Sequence[str]) -> list[Observable]:
+    """What must be stored too if each chain is a sample of disorder, with a mean of its own."""
+    meanings = {CHAIN_COUNT: "number of chains with a whole bin"} if timed else {}
+    for name in timed:
+        meanings[between_name(name)] = f"sum over the bins of their chain's mean {name}, squared"
+    return _by_scale(meanings)
+
+
 def bin_observables(timed: Sequence[str]) -> list[Observable]:
     """What must be stored to find τ, and to test for drift, in each of the `timed` scalars."""
     meanings = {BIN_COUNT: "number of whole bins of `scale` sweeps"} if timed else {}
@@ -42,6 +58,10 @@ def bin_observables(timed: Sequence[str]) -> list[Observable]:
         meanings[sums.means] = f"sum of the bins' mean {name}"
         meanings[sums.squares] = f"sum of the squares of the bins' mean {name}"
         meanings[sums.first] = f"sum of the mean {name} in each chain's first bin"
+    return _by_scale(meanings)
+
+
+def _by_scale(meanings: dict[str, str]) -> list[Observable]:
     return [
         Observable(name, meaning, f"{meaning}, per sweep", bins=SCALES, pooled=False)
         for name, meaning in meanings.items()

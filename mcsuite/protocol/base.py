@@ -5,7 +5,7 @@ import functools
 import inspect
 import weakref
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,6 +13,15 @@ from mcsuite.errors import InputError
 from mcsuite.protocol.model import Model
 
 _USUAL_CONTROLS = ("p", "T")
+_LATER_FIELDS = {
+    "aspect": 1.0,
+    "shells": 1,
+    "degree": None,
+    "degree_exponent": None,
+    "tempering": False,
+}
+"""The bases gained these after users could derive from them, and here are their defaults. A class
+that has one of the names itself keeps it for its own purpose."""
 _repeatable: weakref.WeakSet[type] = weakref.WeakSet()
 
 
@@ -25,6 +34,7 @@ class Base(Model):
         cls.settings = tuple(dict.fromkeys(inherited))
         if cls.__module__.startswith("mcsuite."):
             return
+        _keep_own_names(cls)
         annotated = inspect.get_annotations(cls)
         _check_names(cls, set(annotated))
         _check_critical(cls)
@@ -35,6 +45,29 @@ class Base(Model):
 
     def __post_init__(self) -> None:
         """Check the parameters, and put them into their canonical form. Twice does no harm."""
+
+
+@functools.lru_cache(maxsize=1024)
+def inherits(kind: type, name: str) -> bool:
+    """Whether a field has the meaning that its base gives it."""
+    if name not in _LATER_FIELDS:
+        return True
+    having = (
+        each for each in kind.__mro__ if name in {*vars(each), *inspect.get_annotations(each)}
+    )
+    return all(each.__module__.startswith("mcsuite.") for each in having)
+
+
+def inherited(model: Model, name: str) -> Any:
+    """The value of a base's field; or its default, if the user's class has taken the name."""
+    kind: type = type(model)
+    return getattr(model, name) if inherits(kind, name) else _LATER_FIELDS[name]
+
+
+def _keep_own_names(cls: type) -> None:
+    """An inherited field would hide a user's method or constant, unless it is no field there."""
+    for name in _LATER_FIELDS.keys() & vars(cls).keys():
+        cls.__annotations__ = {name: ClassVar[Any]} | inspect.get_annotations(cls)
 
 
 def check_is_dataclass(kind: type[Model]) -> None:

@@ -25,6 +25,8 @@ class System:
         dimension: of space. It is None if L is not a length, as for a network.
         has_surface: whether the box has open faces, which bring large corrections to scaling.
         first_order: whether the transition is known to be first-order.
+        quenched: for a chain, whether each realisation has disorder of its own, which stays fixed.
+            Errors then come from the spread between chains alone, and τ from within each.
 
     Example:
         System(dimension=3, has_surface=False)
@@ -33,6 +35,7 @@ class System:
     dimension: int | None = None
     has_surface: bool | None = None
     first_order: bool = False
+    quenched: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """One Markov chain in progress, and the sampler that advances it many sweeps at a time."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -54,6 +54,12 @@ class Sampler(ABC):
         sweep, which goes into the bin of the whole number that is returned as `level`.
         """
 
+    def measured_along(
+        self, chain: MarkovChain, count: int
+    ) -> Sequence[Mapping[str, NDArray[Any]]]:
+        """`measured_sweeps` at each temperature, if the sampler tempers; or else at its one."""
+        return [self.measured_sweeps(chain, count)]
+
     @abstractmethod
     def most_at_once(self, state: State) -> int:
         """The most sweeps to ask of one call, so that it takes a moment and little memory.
@@ -91,3 +97,18 @@ class Sampler(ABC):
         values = self.measured_sweeps(chain, count)
         chain.time += count
         return values
+
+    def measure_along(self, chain: MarkovChain, count: int) -> Sequence[Mapping[str, NDArray[Any]]]:
+        values = self.measured_along(chain, count)
+        chain.time += count
+        return values
+
+    def last_snapshot(self, key: np.uint64, discard: int | Literal["auto"], sweeps: int) -> Any:
+        """The `snapshot` of a chain after its warm-up and so many measured sweeps."""
+        chain = self.start(key, discard)
+        most = self.most_at_once(chain.state)
+        while self.warm_up(chain, most):
+            pass
+        for done in range(0, sweeps, most):
+            self.measure(chain, min(most, sweeps - done))
+        return self.snapshot(chain)

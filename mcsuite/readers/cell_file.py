@@ -9,11 +9,10 @@ import numpy as np
 
 from mcsuite.errors import InputError, choose, shown
 from mcsuite.lattices.catalogue import Lattice
-from mcsuite.lattices.cell import CellBond, UnitCell
+from mcsuite.lattices.cell import MAX_BONDS, MAX_OFFSET, MAX_SITES, CellBond, UnitCell
 from mcsuite.lattices.graph import MAX_DIM
 from mcsuite.readers.text.yaml_file import read_yaml
 
-MAX_SITES, MAX_BONDS, MAX_OFFSET = 256, 2048, 8
 KEYS = ("name", "vectors", "sites", "bonds")
 
 

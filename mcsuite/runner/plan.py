@@ -9,7 +9,7 @@ which is why an interrupted run ends with the same bits as an unbroken one.
 import dataclasses
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -20,8 +20,8 @@ from numpy.typing import NDArray
 from mcsuite.config.ensemble import Ensemble
 from mcsuite.errors import InputError
 from mcsuite.memory import memory_limit
-from mcsuite.protocol.chain import sweeps_of
-from mcsuite.protocol.model import Model
+from mcsuite.protocol.chain import is_tempered, sweeps_of
+from mcsuite.protocol.model import Cost, Model
 from mcsuite.runner.growth.ledgers import indices
 from mcsuite.runner.sampling.orders import BATCH_OVERHEAD_SECONDS, Order
 from mcsuite.store.layout import BLOCKED_SLOTS, COUNTS, FIRSTS, SWEEPS, Layout, blocks_of
@@ -67,9 +67,11 @@ class Share:
         slot, first, stop = self.batches[turn].tolist()
         members = np.flatnonzero(self.lacking[turn]).tolist()
         point = self.points[members[-1]]  # The highest control value has the most bins.
-        along = None
+        along, ladder = None, []
         if point.shares_realisations():
             along = [getattr(self.points[i], str(point.control)) for i in members]
+        if is_tempered(point):
+            ladder = [getattr(each, str(point.control)) for each in self.points]
         places = [self.indices[i] for i in members]
         return Order(
             point,
@@ -80,6 +82,7 @@ class Share:
             self.seconds,
             layout.samples > 0,
             along,
+            ladder,
             timed=layout.description.timed,
             stored=layout.observable_names,
         )
@@ -102,7 +105,7 @@ class Plan:
     @property
     def bytes(self) -> float:
         """The most memory that one worker needs."""
-        return max((s.points[-1].cost().bytes for s in self.shares if len(s.batches)), default=0)
+        return max((line_cost(s.points).bytes for s in self.shares if len(s.batches)), default=0)
 
     def orders(self) -> Iterator[Order]:
         """A batch of each point in turn, so that a run in progress has something of them all."""
@@ -126,6 +129,15 @@ def make_plan(ensemble: Ensemble, ledger: Ledger, failed: Mapping[int, Set[int] 
     layout = dataclasses.replace(ledger.layout, batches=max(slots, ledger.layout.batches))
     refuse_huge_store(layout, layout.batches)
     return Plan(Ledger.holding(layout, ledger.arrays), shares)
+
+
+def line_cost(points: Sequence[Model]) -> Cost:
+    """Of one realisation of the points that share it. Tempering has a replica at each of them."""
+    cost = points[-1].cost()
+    if not is_tempered(points[0]):
+        return Cost(max(cost.seconds, 1e-9), cost.bytes)
+    states = 20 * (points[0].sites() or 0) * len(points)
+    return Cost(max(cost.seconds, 1e-9) * len(points), cost.bytes + states)
 
 
 def lines_of(ensemble: Ensemble, layout: Layout) -> dict[int, list[tuple[Index, Model]]]:
@@ -152,7 +164,9 @@ def _share(
     counts, firsts = (
         np.atleast_2d(array[tuple(along)]).max(axis=0) for array in (ledger[COUNTS], ledger[FIRSTS])
     )
-    seconds = max(points[-1].cost().seconds, 1e-9)
+    seconds = line_cost(points).seconds
+    if is_tempered(points[0]):  # One chain serves them all.
+        targets = [max(targets)] * len(points)
     new = missing_batches(counts, firsts, max(targets), seconds, skipped)
 
     sweeps = sweeps_of(points[0])
@@ -161,7 +175,7 @@ def _share(
     ).T
     # A point that joins others takes their batches as they are, and enough of them for an error.
     wanted = firsts[:, None] < targets
-    if points[0].shares_realisations() and counts.any():
+    if points[0].shares_realisations() and not sweeps and counts.any():
         starts = np.sort(firsts[counts > 0])
         enough = np.minimum(targets, min(len(starts), FEWEST_BATCHES // 2))
         wanted |= firsts[:, None] <= starts[enough - 1]

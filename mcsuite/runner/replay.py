@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,8 +13,10 @@ from mcsuite.errors import InputError, choose
 from mcsuite.lattices.graph import Graph
 from mcsuite.measure.giant.extraction import CHOICES, Extraction
 from mcsuite.models.percolation.bernoulli import Percolation
-from mcsuite.protocol.model import Model, physics_of
+from mcsuite.protocol.chain import ChainModel, is_tempered
+from mcsuite.protocol.model import Model, parameters_of, physics_of
 from mcsuite.protocol.streams import Streams, point_key
+from mcsuite.runner.sampling.tempered import ladder_sampler
 from mcsuite.store.config import MEASURE, origin_of
 from mcsuite.store.layout import COUNTS, FIRSTS
 
@@ -28,8 +31,22 @@ def streams_of(point: Model, seed: int, realisation: object) -> Streams:
     return Streams(point_key(seed, point.name, physics_of(point)), range(number, number + 1))
 
 
-def realisation_of(point: Model, seed: int, realisation: object) -> Graph:
-    if not isinstance(graph := point.replay(streams_of(point, seed, realisation)), Graph):
+def realisation_of(
+    point: Model, seed: int, realisation: object, ladder: Sequence[float] = ()
+) -> Graph:
+    """`ladder` has all the temperatures of a tempered chain."""
+    streams = streams_of(point, seed, realisation)
+    if isinstance(point, ChainModel) and is_tempered(point):
+        if len(set(ladder)) < 2 or parameters_of(point)["T"] not in ladder:
+            raise InputError(
+                "a tempered chain depends on all its temperatures. Give them as ladder=[...], "
+                "and one of them as T."
+            )
+        sampler = ladder_sampler(point, sorted(set(ladder)))
+        graph = sampler.last_snapshot(streams.keys[0], point.warmup, point.sweeps)
+    else:
+        graph = point.replay(streams)
+    if not isinstance(graph, Graph):
         raise InputError(f"the model {point.name} gave a {type(graph).__name__}, not a Graph.")
     return graph
 

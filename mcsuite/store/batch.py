@@ -41,6 +41,7 @@ class Checkpoint:
     index: tuple[int, ...]
     realisations: range
     state: bytes
+    """Empty if another point, which shares these chains, holds it."""
     series: Sequence[Series]
     """What was measured since the last checkpoint. Empty unless samples are kept."""
 

@@ -7,6 +7,7 @@ usual meaning to a user's observable that has a usual name and declares nothing 
 import itertools
 import json
 from collections.abc import Collection, Hashable, Mapping
+from statistics import mean
 from typing import Any
 
 from mcsuite.formula import names_in
@@ -101,7 +102,8 @@ def usual_control(config: Mapping[str, Any]) -> str | None:
 
 
 def usually_shared(parameters: Mapping[str, Any]) -> bool:
-    return parameters.get("method") == "newman_ziff"
+    is_tempered = parameters.get("tempering") is True and parameters.get("name") in _MODELS
+    return parameters.get("method") == "newman_ziff" or is_tempered
 
 
 def is_known_continuous(parameters: Mapping[str, Any], case: Case) -> bool:
@@ -110,7 +112,9 @@ def is_known_continuous(parameters: Mapping[str, Any], case: Case) -> bool:
     The Potts model with q = 4 in the plane, for one, has two peaks in the energy of a small box.
     """
     if parameters.get("name") == "potts":
-        is_lattice = case.system.dimension is not None
+        # Further neighbours can make a transition first-order, and a field can leave it so.
+        is_plain = parameters.get("shells", 1) == 1 and not parameters.get("field")
+        is_lattice = case.system.dimension is not None and is_plain
         return parameters["q"] == 2 or (is_lattice and not case.system.first_order)
     return parameters.get("name") == "ising"
 
@@ -128,8 +132,10 @@ def coexistence_at(
             neighbours = 2 * len(cell["bonds"]) / len(cell.get("sites") or [0])
         else:
             neighbours = 6 if parameters.get("lattice") == "delaunay" else 2 * system.dimension
-        L = parameters["L"] if system.has_surface else None
-        return potts_coexistence(parameters["q"], system.dimension, neighbours, critical, sites, L)
+        L, J = parameters["L"] if system.has_surface else None, mean(parameters.get("J", [1]))
+        case_for_one = (system.dimension, neighbours, critical and critical / J, sites, L)
+        window = potts_coexistence(parameters["q"], *case_for_one)
+        return window and window._replace(low=J * window.low, high=J * window.high)
     if critical is None:
         return None
     return Coexistence(critical - NEAR * abs(critical), critical + NEAR * abs(critical))

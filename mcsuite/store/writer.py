@@ -194,7 +194,9 @@ class Writer:
         assert self.ledger is not None
         batches = [batch for batch in self._batches.values() if self._is_news(batch)]
         self._apply(sample_updates(batches, self._checkpoints))
-        states = {(each.index, each.realisations): each.state for each in self._checkpoints}
+        states = {
+            (each.index, each.realisations): each.state for each in self._checkpoints if each.state
+        }
         for place, state in states.items():
             self._lock.replace(checkpoint_path(self._root, *place), state)
         self._checkpoints.clear()

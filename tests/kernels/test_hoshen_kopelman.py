@@ -16,7 +16,7 @@ CRITICAL = {"square": (0.5, 0.5927), "cubic": (0.2488, 0.3116)}
 
 def compare(cell, L, periodic, dilute_sites, p, depths, keys):
     """The kernel, with slabs of each depth, must equal a flood fill of the same realisations."""
-    count = cell.count_sites(L)
+    count = cell.count_sites(Region.cube(cell.dim, L, False))
     edges = np.array(size_bins(count).edges)
     expected = [
         cluster_observables(

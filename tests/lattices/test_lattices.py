@@ -10,6 +10,7 @@ from scipy.spatial import Delaunay
 import mcsuite
 from mcsuite import Streams
 from mcsuite.lattices.catalogue import structure
+from mcsuite.lattices.region import Region
 from mcsuite.models.percolation.bernoulli import Bond, Site
 from tests.helpers import run
 from tests.oracles import lattices
@@ -81,7 +82,9 @@ def test_a_penrose_patch_is_made_of_the_two_rhombi():
     vectors = spans_of(graph)
     assert np.allclose(np.linalg.norm(vectors, axis=1), 1)
     assert np.allclose(np.sin(5 * np.arctan2(*vectors.T[::-1])), 0, atol=1e-9)
-    assert graph.sites == pytest.approx(structure("penrose").about_sites(120), rel=0.003)
+    assert graph.sites == pytest.approx(
+        structure("penrose").about_sites(Region.cube(2, 120, False)), rel=0.003
+    )
     inner = (abs(graph.positions - 60) < 59).all(axis=1)
     shares = np.bincount(np.bincount(graph.bonds.ravel())[inner]) / inner.sum()
     golden = (1 + 5**0.5) / 2  # The frequencies of de Bruijn's vertex types, by their neighbours.

@@ -93,7 +93,7 @@ def test_every_observable_on_every_lattice_is_the_oracles(kind, lattice, dim, bo
             found = find_clusters(sites, bonds, structure.dim)
             expected = cluster_observables(found, graph.sites, structure.dim, faces, edges)
             if periodic:
-                whole = structure.undiluted(L, True, False, streams.keys[0]).graph
+                whole = structure.undiluted(point.region.torus, False, streams.keys[0]).graph
                 expected |= oracle.torus_observables(sites, bonds, len(whole.bonds))
             elif expected["spanning"]:
                 expected |= oracle.path_observables(sites, bonds, faces)

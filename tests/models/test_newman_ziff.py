@@ -26,7 +26,7 @@ def test_a_filling_equals_labelling_afresh_after_every_addition(kind, boundary, 
     ps, streams, dim = [0.0, 0.2, 0.5, 0.77, 1.0], Streams(3, range(3)), point.structure.dim
     expected = {}
     for key in streams.keys:
-        graph = point.structure.undiluted(L, point.periodic, False, key).graph
+        graph = point.structure.undiluted(point.region, False, key).graph
         sites, bonds = parts_of(graph, dim)
         faces = None if point.periodic else [set(face.tolist()) for face in graph.faces]
         order, history = philox.permutation(key, len(sites if kind is Site else bonds)), []
@@ -57,7 +57,7 @@ def test_a_filling_equals_labelling_afresh_after_every_addition(kind, boundary, 
 @pytest.mark.parametrize("boundary", ["open", "periodic"])
 def test_a_filling_of_several_piles_has_the_oracles_clusters(kind, boundary):
     point, ps = kind(L=140, p=0.5, boundary=boundary, **NZ), [0.3, 0.5, 0.6, 0.9]
-    graph = point.structure.undiluted(140, point.periodic, False, 0).graph
+    graph = point.structure.undiluted(point.region, False, 0).graph
     sites, bonds = parts_of(graph, 2)
     order = philox.permutation(7, len(sites if kind is Site else bonds))
     found = point.sample_along(ps, Streams(7, range(1)))["cluster_sizes"]

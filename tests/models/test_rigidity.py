@@ -173,7 +173,7 @@ def test_a_filling_agrees_with_the_rigidity_matrix_after_every_addition(
     )
     ps, expected = [0, 0.5, 0.66, 0.75, 1], {}
     for key in Streams(5, range(3)).keys:
-        graph = point.structure.undiluted(L, point.periodic, False, key).graph
+        graph = point.structure.undiluted(point.region, False, key).graph
         bonds = sorted(parts_of(graph, 2)[1], key=lambda bond: max(bond[:2]))
         order, history = (
             philox.permutation(key, graph.sites if dilution == "site" else len(bonds)),

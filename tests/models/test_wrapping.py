@@ -90,7 +90,7 @@ def test_wrapping_alone_gives_what_a_scan_gives(kind, lattice, L, p):
     assert alone._is_bit_sliced
     for name, values in alone.sample(streams).items():
         assert np.array_equal(values, scanned[name]), name
-    wound, _ = wrapping_of(program_of(alone.cell, L, kind is Site), p, streams.keys)
+    wound, _ = wrapping_of(program_of(alone.cell, alone.region, kind is Site), p, streams.keys)
     assert np.mean(wound >= UNSURE) < (
         0.01 if isinstance(lattice, str) and "#" not in lattice else 0.7
     )

@@ -1,7 +1,7 @@
 """The jackknife over batches of unequal size (Busing, Meijer and van der Leeden 1999)."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from mcsuite.analysis.grid import check_is_store, model_config
-from mcsuite.analysis.physics import formulas_of
+from mcsuite.analysis.physics import formulas_of, is_quenched
 from mcsuite.analysis.statistics.chains.autocorrelation import (
     autocorrelation_times,
     chain_warnings,
@@ -17,6 +17,8 @@ from mcsuite.analysis.statistics.chains.autocorrelation import (
 )
 from mcsuite.analysis.statistics.chains.blocks import independent_units
 from mcsuite.analysis.statistics.chains.first_order import first_order
+from mcsuite.analysis.statistics.chains.ladders import ladder_warnings
+from mcsuite.analysis.statistics.chains.quenched import quenched_warnings
 from mcsuite.errors import InputError
 from mcsuite.formula import evaluate
 from mcsuite.protocol.sampler import LEVELS
@@ -69,11 +71,15 @@ class Jackknife:
             return self.error(self.full[name], self.leave_one_out[name])
 
         found = first_order(ds, self.full, error_of)
-        errors = {name: error_of(f"tau_{name}") for name in timed_in(ds, self.full)}
-        if not errors:
-            return found.warnings
-        usual = chain_warnings(ds, self.full, errors, found.explained, found.coexisting)
-        return [*found.warnings, *usual]
+        timed, of_ladders = timed_in(ds, self.full), ladder_warnings(ds, self.full)
+        if not timed:
+            usual: Iterable[str] = ()
+        elif is_quenched(ds):
+            usual = quenched_warnings(ds, timed, self.full, self.leave_one_out, self.error)
+        else:
+            errors = {name: error_of(f"tau_{name}") for name in timed}
+            usual = chain_warnings(ds, self.full, errors, found.explained, found.coexisting)
+        return [*found.warnings, *of_ladders, *usual]
 
     def error(self, full: xr.DataArray, leave_one_out: xr.DataArray) -> xr.DataArray:
         """The standard error of any function of the means. NaN with fewer than two batches."""

@@ -41,7 +41,7 @@ def philox(key: Word | Lanes, low: Lanes, high: Word) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def _compare_digit(digits: Word, drawn: Lanes, less: Lanes, tied: Lanes) -> tuple[Lanes, Lanes]:
+def compare_digit(digits: Word, drawn: Lanes, less: Lanes, tied: Lanes) -> tuple[Lanes, Lanes]:
     """Settle the tied variates whose `drawn` digit differs from the leading one of `digits`."""
     digit = ZERO - (digits >> Word(63))
     differs = (drawn ^ digit) & tied
@@ -64,8 +64,8 @@ def variate_words(key: Word | Lanes, substream: Word, words: Lanes, p: float) ->
     # After twelve digits no tie is left seven times in eight, so the test is predicted well.
     while digits and (pair < _SURE_PAIRS or any_set(tied)):
         first, second = philox(key, words | pair << Word(56), substream)
-        less, tied = _compare_digit(digits, first, less, tied)
-        less, tied = _compare_digit(digits << ONE, second, less, tied)
+        less, tied = compare_digit(digits, first, less, tied)
+        less, tied = compare_digit(digits << ONE, second, less, tied)
         digits <<= Word(2)
         pair += ONE
     return less

@@ -89,6 +89,14 @@ def any_set(_: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def sum_lanes(_: Any, lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return call_llvm(builder, f"llvm.vector.reduce.add.v{LANES}i64", I64, args[0])
+
+    return types.int64(_lanes), build
+
+
+@intrinsic
 def store_lanes(_: Any, words: Any, at: Any, lanes: Any) -> Any:
     """Write the lanes to `words[at : at + LANES]`."""
 

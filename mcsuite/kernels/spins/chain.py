@@ -12,7 +12,7 @@ from mcsuite.kernels.simd.bits import Bits, Counts, Reals, Word
 
 Spins = NDArray[np.uint8]
 
-COLOURS, WOLFF = 0xFFFF, 0xFFFE
+COLOURS, WOLFF, METROPOLIS, HOUDAYER, SWAPS = range(0xFFFF, 0xFFFA, -1)
 """Substreams of a sweep. Those from 0 up are its directions of bonds."""
 
 # The columns of a sweep's row.
@@ -39,6 +39,20 @@ class Dice(NamedTuple):
 
 def new_dice(q: int) -> Dice:
     return Dice(np.zeros(BUFFER, Word), np.zeros(q, np.int64))
+
+
+def pack_planes(spins: Spins, planes: Bits) -> None:
+    """Write spins of shape (..., site) as bits, in the shape (..., plane, word)."""
+    bits = spins[..., None, :] >> np.arange(planes.shape[-2], dtype=np.uint8)[:, None] & 1
+    packed = np.zeros((*planes.shape[:-1], 8 * planes.shape[-1]), np.uint8)
+    packed[..., : -(-spins.shape[-1] // 8)] = np.packbits(bits, axis=-1, bitorder="little")
+    planes[:] = packed.view(Word)
+
+
+def unpack_planes(planes: Bits, sites: int) -> Spins:
+    bits = np.unpackbits(planes.view(np.uint8), axis=-1, count=sites, bitorder="little")
+    shifted = bits << np.arange(planes.shape[-2], dtype=np.uint8)[:, None]
+    return np.asarray(shifted.sum(axis=-2, dtype=np.uint8))
 
 
 @inline

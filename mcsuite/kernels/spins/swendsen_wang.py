@@ -97,7 +97,7 @@ def sweep_lattice(
 
 
 @inline
-def _compare_neighbours(lattice: SpinLattice) -> int:
+def compare_neighbours(lattice: SpinLattice) -> int:
     """Set the bit of each bond whose spins are equal, and count them."""
     stencil, slab, planes = lattice.stencil, lattice.slab, lattice.planes
     first, stop, satisfied = stencil.origin >> 6, (stencil.origin + stencil.sites + 63) >> 6, 0
@@ -135,6 +135,13 @@ def _draw_clusters(lattice: SpinLattice, chain: Chain, time: int) -> int:
         bonds = unchecked(slab.bonds[step][stencil.origin >> 6 :])
         for word in range((stencil.sites + 63) >> 6):
             bonds[word] &= drawn[word]
+    return label_bonds(lattice)
+
+
+@inline
+def label_bonds(lattice: SpinLattice) -> int:
+    """Label the clusters of the slab's bonds, across seams too. Return the labels in use."""
+    stencil, slab = lattice.stencil, lattice.slab
     labels = label_slab(stencil, slab, lattice.lists, stencil.sites, 0)
     for seam in range(len(lattice.seams)):
         site, other = lattice.seams[seam, SITE], lattice.seams[seam, OTHER]
@@ -183,7 +190,7 @@ def _look_up(label: Indices, state: Indices, runs: int) -> None:
 
 
 @inline
-def _paint(lattice: SpinLattice) -> None:
+def paint(lattice: SpinLattice) -> None:
     """Write the clusters' new states into the bit planes.
 
     For each plane, mark the runs whose bit differs from that of the run before. A running exclusive
@@ -207,14 +214,14 @@ def _paint(lattice: SpinLattice) -> None:
 
 @kernel
 def _sweep(lattice: SpinLattice, chain: Chain, rows: Reals, history: Bits) -> None:
-    _compare_neighbours(lattice)
+    compare_neighbours(lattice)
     for sweep in range(len(rows)):
         labels = _draw_clusters(lattice, chain, chain.time + sweep)
         _choose_states(lattice, chain, chain.time + sweep, labels, rows[sweep])
-        _paint(lattice)
+        paint(lattice)
         for plane in range(len(lattice.planes)):
             for word in range(history.shape[2] if len(history) else 0):
                 history[sweep, plane, word] = lattice.planes[
                     plane, (lattice.stencil.origin >> 6) + word
                 ]
-        rows[sweep, SATISFIED] = _compare_neighbours(lattice)
+        rows[sweep, SATISFIED] = compare_neighbours(lattice)

@@ -11,8 +11,9 @@ from mcsuite.errors import InputError
 from mcsuite.kernels.labelling.boundary import WINDS, spanned_axes
 from mcsuite.kernels.labelling.hoshen_kopelman import Scanner
 from mcsuite.kernels.simd.bits import Counts, Flags, Word, unpack
-from mcsuite.lattices.cell import Region, UnitCell
+from mcsuite.lattices.cell import UnitCell
 from mcsuite.lattices.graph import MAX_ITEMS, Graph
+from mcsuite.lattices.region import Region
 from mcsuite.lattices.stencil import slabs
 from mcsuite.measure.giant.tracing import Trace
 
@@ -59,7 +60,10 @@ class Extraction:
             return (scanner := realisation.scanner()), itertools.repeat(None, scanner.slabs)
 
         self.realisation, trace = realisation, Trace(source, realisation.key, everything=False)
-        crossing = (spanned_axes(trace.marks) | trace.marks >> WINDS != 0) & ("spanning" in wanted)
+        crossed = (
+            trace.marks >> WINDS if realisation.region.periodic[0] else spanned_axes(trace.marks)
+        )
+        crossing = (crossed != 0) & ("spanning" in wanted)
         most = max(trace.largest, int(trace.size.max())) * ("largest" in wanted)
         tied = (trace.size == most) & (trace.size > 0)
         self._trace, self._chosen = trace, trace.finished + np.flatnonzero(crossing)

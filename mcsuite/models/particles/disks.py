@@ -17,10 +17,10 @@ from mcsuite.kernels.random import binomial
 from mcsuite.kernels.random.derivatives import Law
 from mcsuite.kernels.simd.bits import Counts, Word
 from mcsuite.lattices.graph import MAX_ITEMS, Graph, configurations_of, network_of
+from mcsuite.lattices.region import Region
 from mcsuite.measure import clusters, correlation, measurements
 from mcsuite.measure.correlation import Correlation
 from mcsuite.measure.derivatives import derivative_values, polynomials_of
-from mcsuite.models.on_lattice import Boundary
 from mcsuite.models.particles.overlap import overlap_graph
 from mcsuite.models.particles.packing import (
     DENSEST_SEQUENTIAL,
@@ -59,7 +59,7 @@ class Disks(Model):
     eta: float
     core: float = 0.0
     dim: Literal[2, 3] = 2
-    boundary: Boundary = "open"
+    boundary: Literal["open", "periodic"] = "open"
     measure: tuple[
         Literal["wrapping", "clusters", "coverage", "shape", "paths", "conductance", "correlation"],
         ...,
@@ -263,7 +263,9 @@ class Disks(Model):
     def _correlation(self) -> Correlation | None:
         if "correlation" not in self.measure:
             return None
-        return Correlation(self.L, self.dim, self.periodic, self.sites(), False, bins_a_unit=8)
+        return Correlation(
+            Region.cube(self.dim, self.L, self.periodic), self.sites(), False, bins_a_unit=8
+        )
 
     @property
     def _is_fluid(self) -> bool:

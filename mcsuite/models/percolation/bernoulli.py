@@ -14,8 +14,8 @@ from mcsuite.kernels.labelling.newman_ziff import Filling
 from mcsuite.kernels.labelling.tally import CHOSEN
 from mcsuite.kernels.random.derivatives import Law
 from mcsuite.kernels.simd.bits import Bits, Counts, Reals, Word
-from mcsuite.lattices.cell import Region
 from mcsuite.lattices.graph import Graph, configurations_of, network_of
+from mcsuite.lattices.region import Region
 from mcsuite.lattices.stencil import scan_bytes
 from mcsuite.lattices.structure import Undiluted
 from mcsuite.measure import clusters, measurements, small_tori
@@ -77,6 +77,10 @@ class Percolation(LatticeModel, StripModel):
                 "do. Give model.boundary=open, or model.strips=1."
             )
 
+    @classmethod
+    def critical(cls, parameters: Mapping[str, Any]) -> float | None:
+        return cls._threshold(cls.name, parameters)
+
     @property
     def _needs_graph(self) -> bool:
         searched = self._looks_inside and self.strips == 1
@@ -84,7 +88,7 @@ class Percolation(LatticeModel, StripModel):
 
     @property
     def _needs_positions(self) -> bool:
-        return not {"shape", "conductance", "correlation"}.isdisjoint(self.measure)
+        return self._measures_in_space
 
     def shares_realisations(self) -> bool:
         return self.method == "newman_ziff"
@@ -101,14 +105,6 @@ class Percolation(LatticeModel, StripModel):
             return found
         return found + derivative_observables(self._differentiated, "p")
 
-    @property
-    def _differentiated(self) -> list[str]:
-        """The observables whose derivatives by p are stored."""
-        moments = () if self.measure == measurements.WRAPPING_ALONE else clusters.MOMENTS
-        return [
-            each.name for each in (*moments, *clusters.crossing(self.wraps, self.structure.dim))
-        ]
-
     def omitted(self) -> list[str]:
         return list(measurements.OF_ALL) if self.strips > 1 and "shape" in self.measure else []
 
@@ -119,8 +115,8 @@ class Percolation(LatticeModel, StripModel):
 
     def cost(self) -> Cost:
         if self.cell and self._is_bit_sliced:
-            return Cost(small_tori.seconds_each(self.cell, self.L), 2000 * self.about_bonds())
-        sites, bonds = self.structure.about_sites(self.L), self.about_bonds()
+            return Cost(small_tori.seconds_each(self.cell, self.region), 2000 * self.about_bonds())
+        sites, bonds = self._about_sites(), self.about_bonds()
         seconds, memory = (sites * each for each in self.structure.build_cost)
         if self.shares_realisations():
             seconds, memory = seconds + 20e-9 * bonds, memory + 70 * bonds
@@ -154,7 +150,7 @@ class Percolation(LatticeModel, StripModel):
                 ps,
                 self._edges,
             )
-            filling.add_shuffled(network_of(graph), self.dilutes_sites, keys)
+            filling.add_shuffled(network_of(graph, self.periodic), self.dilutes_sites, keys)
             each.append((*filling.sums(), filling.spanning_mass()))
         totals, crossings, sizes, mass = (
             np.sum(arrays, axis=0) for arrays in zip(*each, strict=True)
@@ -167,7 +163,7 @@ class Percolation(LatticeModel, StripModel):
         if not self.shares_realisations():
             return super().replay(streams)
         [key] = streams.keys
-        undiluted = self.structure.undiluted(self.L, self.periodic, True, key)
+        undiluted = self._undiluted(key)
         return undiluted.filled(self.dilutes_sites, self.p, key)
 
     def _draw(self, undiluted: Undiluted, keys: Bits) -> Configurations:
@@ -195,22 +191,22 @@ class Percolation(LatticeModel, StripModel):
     def _variates(self) -> int:
         """How many a scan draws. In an open box it draws those of the seams' bonds too, unused."""
         assert self.cell
-        return self.sites() if self.dilutes_sites else self.cell.count_bonds(self.L, True)
+        return self.sites() if self.dilutes_sites else self.cell.count_bonds(self.region.torus)
 
     @property
     def _is_bit_sliced(self) -> bool:
         is_plain = self.periodic and self.method == "direct" and self.strips == 1
         if not (self.cell and is_plain and self.measure == measurements.WRAPPING_ALONE):
             return False
-        return small_tori.is_small(self.cell, self.L)
+        return small_tori.is_small(self.cell, self.region)
 
     def most_strips(self) -> int:
         assert self.cell
-        return self.L // self.cell.reach
+        return self.region.shape[0] // self.cell.reach
 
     def strip_bytes(self) -> float:
         assert self.cell
-        return 24 * len(self.cell.bonds) * self.cell.reach * self.sites() / self.L
+        return 24 * len(self.cell.bonds) * self.cell.reach * self.sites() / self.region.shape[0]
 
     def sample_strip(self, key: Word, strip: int) -> StripArrays:
         return scan_strip(self.realisation(key, self._strip(strip)).scanner(self._edges), key)
@@ -237,7 +233,9 @@ class Percolation(LatticeModel, StripModel):
         return Realisation(self.cell, region or self.region, source, self.p, key)
 
     def _strip(self, number: int) -> Region:
-        start, stop = (self.L * each // strips_of(self) for each in (number, number + 1))
+        start, stop = (
+            self.region.shape[0] * each // strips_of(self) for each in (number, number + 1)
+        )
         return self.region._replace(strip=range(start, stop))
 
     def _scan_lattice(self, keys: Bits) -> Values:

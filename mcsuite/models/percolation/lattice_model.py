@@ -3,25 +3,23 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mcsuite.errors import InputError
 from mcsuite.kernels.configurations import Configurations
-from mcsuite.kernels.simd.bits import Bits, Counts, Indices, Reals
-from mcsuite.lattices.cell import UnitCell
+from mcsuite.kernels.simd.bits import Bits, Indices
 from mcsuite.lattices.graph import Graph, read_only, subgraph
 from mcsuite.lattices.structure import Undiluted
-from mcsuite.measure import clusters, correlation, measurements
-from mcsuite.measure.correlation import Correlation
+from mcsuite.measure import measurements
 from mcsuite.measure.labelling import label_union_find
 from mcsuite.measure.masks import scan_masks
-from mcsuite.models.on_lattice import OnLattice, check_fits_graph
 from mcsuite.models.percolation.configuring import configure_all
+from mcsuite.models.percolation.measuring import Measuring
 from mcsuite.protocol.model import Cost
-from mcsuite.protocol.observables import Derived, Observable
+from mcsuite.protocol.observables import Observable
 from mcsuite.protocol.streams import Streams
 from mcsuite.protocol.values import Observations, Values
 
@@ -30,7 +28,7 @@ _GROUP_BONDS = 2**20
 
 
 @dataclass(frozen=True, kw_only=True)
-class LatticeModel(OnLattice):
+class LatticeModel(Measuring):
     """A model that chooses sites or bonds of a lattice, whose clusters mcsuite then measures.
 
     A subclass is a frozen dataclass with its own parameters and the method `configure`. It inherits
@@ -40,7 +38,10 @@ class LatticeModel(OnLattice):
         L: the side of the box, in unit cells.
         lattice: a built-in lattice, or the file of a unit cell or of a network.
         dim: for `hypercubic`, its dimension.
-        boundary: `open` or `periodic`.
+        boundary: `open`, `periodic`, or `cylinder`, which is open along x alone.
+        aspect: the box has round(aspect × L) cells along x.
+        shells: how many shells of neighbours a site has bonds to.
+        degree, degree_exponent: of a random graph.
         measure: what to measure besides clusters: `shape`, `paths`, `conductance` or
             `correlation`. With `wrapping` alone, it measures only whether a cluster wraps or spans.
 
@@ -53,19 +54,6 @@ class LatticeModel(OnLattice):
                 height = lattice.positions[:, 1] / self.L
                 return {"occupied": rng.random(lattice.sites) < 2 * self.p * height}
     """
-
-    measure: tuple[
-        Literal["wrapping", "clusters", "shape", "paths", "conductance", "correlation"], ...
-    ] = ()
-
-    settings: ClassVar[tuple[str, ...]] = ("measure",)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        object.__setattr__(self, "measure", measurements.canonical(self.measure))
-        measurements.check(self.measure, self.periodic)
-        if self._needs_graph:
-            check_fits_graph(self.structure, self.L, "this lattice, method or measurement")
 
     @abstractmethod
     def configure(self, lattice: Graph, rng: np.random.Generator) -> Mapping[str, ArrayLike]:
@@ -99,12 +87,8 @@ class LatticeModel(OnLattice):
     def stored_observables(self) -> Sequence[Observable]:
         return [*self._measured(), *self._own_observables()]
 
-    def derived(self) -> Sequence[Derived]:
-        found = measurements.derived(self.measure, self.is_flat_torus)
-        return [*found, *correlation.DERIVED] if self._correlation else found
-
     def cost(self) -> Cost:
-        sites, bonds = self.structure.about_sites(self.L), self.about_bonds()
+        sites, bonds = self._about_sites(), self.about_bonds()
         seconds, memory = (sites * each for each in self.structure.build_cost)
         extra = self._extra_cost()
         if self._observes:
@@ -120,15 +104,11 @@ class LatticeModel(OnLattice):
         return measurements.joined(parts, declared)
 
     def replay(self, streams: Streams) -> Graph:
-        check_fits_graph(self.structure, self.L, "a replay")
-        undiluted = self.structure.undiluted(self.L, self.periodic, True, streams.keys[0])
+        self._check_fits_graph("a replay")
+        undiluted = self._undiluted(streams.keys[0])
         return subgraph(undiluted.graph, self._draw(undiluted, streams.keys[:1]))
 
-    # A tuned model overrides the next five, and must give the same observables.
-
-    @property
-    def _needs_graph(self) -> bool:
-        return True
+    # A tuned model overrides the next three, and must give the same observables.
 
     @property
     def _needs_positions(self) -> bool:
@@ -144,52 +124,17 @@ class LatticeModel(OnLattice):
         values = self._values(*scan_masks(self.cell, self.region, undiluted, masks, self._edges))
         return values, masks.on(undiluted.graph) if self._looks_inside or self._observes else None
 
-    def _label(self, graph: Graph, drawn: Configurations) -> Values:
-        """Every measurement, on a lattice that has no unit cell."""
-        return measurements.label_and_search(graph, drawn, self.measure, graph.sites, graph.sites)
-
     def _measure(self, undiluted: Undiluted, keys: Bits) -> Values:
-        graph, sites = undiluted.graph, undiluted.graph.sites
+        graph = undiluted.graph
         if self.cell:
             values, drawn = self._scan(undiluted, keys)
             if drawn is None:
                 return values
-            values |= measurements.search(graph, drawn, self.measure, sites, values.get("spanning"))
+            values = self._with_searches(values, graph, drawn)
         else:
             drawn = self._draw(undiluted, keys)
             values = self._label(graph, drawn)
-        if pairs := self._correlation:
-            values |= pairs.measure(graph, drawn)
         return values | self._observed(graph, drawn, values) if self._observes else values
-
-    @property
-    def _edges(self) -> Counts:
-        return clusters.size_edges(self.sites())
-
-    def _values(self, rows: Reals, sizes: Counts) -> Values:
-        values = clusters.cluster_values(rows, self.sites(), self.structure.dim, self.periodic)
-        return values | {"cluster_sizes": sizes}
-
-    def _measured(self) -> list[Observable]:
-        """The observables that mcsuite measures."""
-        found = measurements.observables(self.measure, self.wraps, self.sites(), self.structure.dim)
-        return found + self._correlation.observables() if self._correlation else found
-
-    @property
-    def _correlation(self) -> Correlation | None:
-        if "correlation" not in self.measure:
-            return None
-        has_cells = isinstance(self.structure, UnitCell)
-        return Correlation(self.L, self.structure.dim, self.periodic, self.sites(), has_cells)
-
-    @property
-    def _looks_inside(self) -> bool:
-        """Whether a measurement needs more of the clusters than their sizes and boundaries."""
-        return measurements.wanted(self.measure) or "correlation" in self.measure
-
-    def _extra_cost(self) -> Cost:
-        cost = measurements.cost(self.measure, self.about_bonds())
-        return self._correlation.added_to(cost) if self._correlation else cost
 
     @property
     def _observes(self) -> bool:

@@ -12,7 +12,7 @@ from mcsuite.kernels.paths.leath import Growth, Shells, grow_all, new_growth
 from mcsuite.kernels.random.philox import uniform_of_each
 from mcsuite.kernels.simd.bits import Bits, Counts
 from mcsuite.lattices import catalogue
-from mcsuite.lattices.catalogue import Lattice
+from mcsuite.lattices.catalogue import Choice, Lattice
 from mcsuite.lattices.cell import UnitCell
 from mcsuite.lattices.graph import Graph
 from mcsuite.lattices.tiles import tiling_of
@@ -38,6 +38,7 @@ class Leath(Model):
     p: float
     lattice: Lattice = Lattice("square")  # noqa: RUF009  # It is a str.
     dim: int | None = None
+    shells: int = 1
     dilution: Literal["bond", "site"] = "bond"
 
     name = "leath"
@@ -45,7 +46,7 @@ class Leath(Model):
     usual_realisations = 10_000
 
     def __post_init__(self) -> None:
-        lattice, dim = catalogue.checked(self.lattice, self.dim)
+        lattice, dim, *_ = Choice(self.lattice, self.dim, self.shells).checked()
         object.__setattr__(self, "lattice", lattice)
         object.__setattr__(self, "dim", dim)
         check_probability(self.p)
@@ -59,7 +60,7 @@ class Leath(Model):
     @classmethod
     def critical(cls, parameters: Mapping[str, Any]) -> float | None:
         given = defaults_of(cls) | dict(parameters)
-        given["lattice"], given["dim"] = catalogue.checked(given["lattice"], given["dim"])
+        given |= Choice(given["lattice"], given["dim"], given["shells"]).checked()._asdict()
         return critical_point(str(given["dilution"]).lower(), given)
 
     def describe_system(self) -> System:
@@ -158,7 +159,7 @@ class Leath(Model):
 
     @property
     def _cell(self) -> UnitCell:
-        cell = catalogue.structure(self.lattice, self.dim)
+        cell = catalogue.structure(self.lattice, self.dim, self.shells)
         assert isinstance(cell, UnitCell)
         return cell
 
@@ -166,7 +167,7 @@ class Leath(Model):
     def _most_sites(self) -> int:
         cell = self._cell
         reach = max(abs(cells) for bond in cell.bonds for cells in (1, *bond.back))
-        return min(MOST_SITES, cell.count_sites(2 * reach * self.L + 1))
+        return min(MOST_SITES, len(cell.sites) * (2 * reach * self.L + 1) ** cell.dim)
 
     def _grown(self, keys: Bits) -> tuple[Shells, Counts, Growth]:
         """The room grows until the largest cluster fits."""

@@ -1,4 +1,4 @@
-"""The chains of the spin models: their state, their warm-up, and what a sweep measures."""
+"""The chains of a uniform ferromagnet, by Swendsen and Wang's clusters or by Wolff's."""
 
 import math
 from dataclasses import replace
@@ -8,14 +8,24 @@ import numpy as np
 
 from mcsuite.kernels.adjacency import Adjacency
 from mcsuite.kernels.configurations import Variates, new_variates
-from mcsuite.kernels.simd.bits import Bits, Reals, Word, pack
+from mcsuite.kernels.simd.bits import Bits, Reals, Word
 from mcsuite.kernels.spins import fortuin_kasteleyn, swendsen_wang, wolff
-from mcsuite.kernels.spins.chain import FOURTHS, ORDER, SATISFIED, SQUARES, Chain, Spins
+from mcsuite.kernels.spins.chain import (
+    FOURTHS,
+    ORDER,
+    SATISFIED,
+    SQUARES,
+    Chain,
+    Spins,
+    pack_planes,
+    unpack_planes,
+)
 from mcsuite.lattices.graph import Graph, network_of, subgraph
 from mcsuite.lattices.stencil import slabs
 from mcsuite.lattices.structure import Undiluted
 from mcsuite.measure import measurements
 from mcsuite.measure.derivatives import cluster_polynomials, derivative_values
+from mcsuite.models.spins import observables
 from mcsuite.models.spins.system import SpinSystem
 from mcsuite.protocol.sampler import MarkovChain, Sampler, State
 from mcsuite.protocol.values import Values
@@ -26,21 +36,27 @@ _WORDS_AT_ONCE = 2**16
 
 class SpinSampler(Sampler):
     """A state has the spins as bit `planes`, and in `wolff` the sites and the clusters that Wolff's
-    method flipped late in the warm-up."""
+    method flipped late in the warm-up. For the overlap it also has the planes of a `twin`."""
 
     def __init__(self, model: SpinSystem) -> None:
         self.model, self.sites = model, model.sites()
         self.shape = ((model.states - 1).bit_length(), -(-self.sites // 64))
 
     def first_state(self, key: Word) -> State:
+        state = {"planes": self._first_planes(key), "wolff": np.zeros(2, Word)}
+        if self.model.replicas == 2:
+            state["twin"] = self._first_planes(_twin_key(key))
+        return state
+
+    def _first_planes(self, key: Word) -> Bits:
         planes = np.zeros(self.shape, Word)
         if self.model.start == "random":
             rng = np.random.Generator(np.random.PCG64(int(key)))  # The sweeps use Philox.
             for word in range(0, self.shape[1], _WORDS_AT_ONCE):
                 part = planes[:, word : word + _WORDS_AT_ONCE]
                 count = min(64 * part.shape[1], self.sites - 64 * word)
-                _pack_planes(rng.integers(self.model.states, size=count, dtype=np.uint8), part)
-        return {"planes": planes, "wolff": np.zeros(2, Word)}
+                pack_planes(rng.integers(self.model.states, size=count, dtype=np.uint8), part)
+        return planes
 
     def from_format_1(self, key: Word, words: Bits) -> MarkovChain:
         """The words are the time, the warm-up, `wolff`, `planes`, and a warm-up's history."""
@@ -61,6 +77,8 @@ class SpinSampler(Sampler):
     def discarded_sweeps(self, chain: MarkovChain, count: int) -> Reals:
         """The warm-up watches the energy."""
         rows, _ = self._sweep(chain, count, flips=0, record=False)
+        if "twin" in chain.state:
+            self._sweep(self._twin(chain), count, flips=0, record=False)
         if self.model.method == "wolff" and chain.warmup is not None:
             late = rows[max(0, chain.warmup // 2 - chain.time) :]
             chain.state["wolff"] += late[:, [SQUARES, FOURTHS]].sum(axis=0).astype(Word)
@@ -71,7 +89,10 @@ class SpinSampler(Sampler):
         rows, history = self._sweep(chain, count, self._flips(chain), bool(model.measure))
         values = self._thermal(rows)
         if "correlation" in model.measure:
-            values["magnetisation_k2"] = self._first_mode(history)
+            values["magnetisation_k2"] = observables.first_mode(history, model.states, self._waves)
+        if "overlap" in model.measure:
+            twin = self._sweep(self._twin(chain), count, self._flips(chain), record=True)[1]
+            values |= self._overlap(history, twin)
         if "clusters" in model.measure:
             graph = self._undiluted.graph
             configurations = fortuin_kasteleyn.draw_bonds(
@@ -81,7 +102,9 @@ class SpinSampler(Sampler):
                 graph, configurations, model.measure, self.sites, self.sites
             )
             opened = np.count_nonzero(configurations.open, axis=1)
-            polynomials = cluster_polynomials(model.coupling, model.T, len(graph.bonds), opened)
+            polynomials = cluster_polynomials(
+                model.coupling * model.J[0], model.T, len(graph.bonds), opened
+            )
             values |= derivative_values(values, model.differentiated, polynomials)
         return values
 
@@ -94,7 +117,7 @@ class SpinSampler(Sampler):
         return replace(subgraph(graph, configurations), spins=spins)
 
     def spins(self, chain: MarkovChain) -> Spins:
-        return self._unpacked(chain.state["planes"])
+        return unpack_planes(chain.state["planes"], self.sites)
 
     def _flips(self, chain: MarkovChain) -> int:
         """As many clusters as flipped every site once, on average, late in the warm-up."""
@@ -102,8 +125,9 @@ class SpinSampler(Sampler):
         return max(1, round(self.sites * clusters / max(1, sites)))
 
     def _thermal(self, rows: Reals) -> Values:
-        q, order = self.model.states, rows[:, ORDER]
-        energy = self.model.energy(rows[:, SATISFIED], self._bonds) / self.sites
+        q, order, coupling = self.model.states, rows[:, ORDER], self.model.coupling
+        energy = (coupling - 1) * self._bonds - coupling * rows[:, SATISFIED]
+        energy = self.model.J[0] * energy / self.sites
         second, fourth = order, order**2
         if self.model.method == "swendsen_wang":  # Means over all ways to give the clusters states.
             second = rows[:, SQUARES] / self.sites**2
@@ -124,14 +148,15 @@ class SpinSampler(Sampler):
             "level_magnetisation_4": order**2,
         }
 
-    def _first_mode(self, history: Spins) -> Reals:
-        """|m(k)|² at the longest wave along x."""
-        q, count = self.model.states, len(history)
-        cells = (history + q * np.arange(count)[:, None]).ravel()
-        parts = [np.bincount(cells, np.tile(wave, count), count * q) for wave in self._waves]
-        modes = np.reshape(parts, (2, count, q))
-        modes -= modes.mean(axis=2, keepdims=True)
-        return (modes**2).sum(axis=(0, 2)) * q / (q - 1) / self.sites**2
+    def _overlap(self, one: Spins, other: Spins) -> Values:
+        products = 1 - 2.0 * (one != other)
+        waves = observables.overlap_waves(self.model, self._undiluted.graph)
+        modes = np.einsum("si,wi->ws", products, waves)
+        return observables.overlap_values(products.sum(axis=1), (modes**2).sum(axis=0), self.sites)
+
+    def _twin(self, chain: MarkovChain) -> MarkovChain:
+        """The second replica, which the overlap needs."""
+        return replace(chain, key=_twin_key(chain.key), state={"planes": chain.state["twin"]})
 
     def _sweep(
         self, chain: MarkovChain, count: int, flips: int, record: bool
@@ -139,15 +164,15 @@ class SpinSampler(Sampler):
         now, planes = self._at(chain), chain.state["planes"]
         if self.model.is_bit_parallel:
             rows, packed = swendsen_wang.sweep_lattice(self._lattice, now, planes, count, record)
-            return rows, self._unpacked(packed)
-        network, spins = network_of(self._undiluted.graph), self._unpacked(planes)
+            return rows, unpack_planes(packed, self.sites)
+        network, spins = network_of(self._undiluted.graph), unpack_planes(planes, self.sites)
         if self.model.method == "wolff":
             result = wolff.sweep_wolff(network, self._adjacency, now, spins, flips, count, record)
         else:
             result = fortuin_kasteleyn.sweep_graph(
                 network, self._variates, now, spins, count, record
             )
-        _pack_planes(spins, planes)
+        pack_planes(spins, planes)
         return result
 
     def _at(self, chain: MarkovChain, later: int = 0) -> Chain:
@@ -155,23 +180,17 @@ class SpinSampler(Sampler):
         time = chain.time + later
         return Chain(Word(chain.key), time, self.model.states, self.model.bond_probability)
 
-    def _unpacked(self, planes: Bits) -> Spins:
-        bits = np.unpackbits(planes.view(np.uint8), axis=-1, count=self.sites, bitorder="little")
-        return (bits << np.arange(self.shape[0], dtype=np.uint8)[:, None]).sum(
-            axis=-2, dtype=np.uint8
-        )
-
     @cached_property
     def _lattice(self) -> swendsen_wang.SpinLattice:
         model = self.model
         assert model.cell
-        stencil, box = slabs(model.cell, model.region, model.L)
+        stencil, box = slabs(model.cell, model.region, model.region.shape[0])
         return swendsen_wang.new_lattice(stencil, box, model.states)
 
     @cached_property
     def _bonds(self) -> int:
         if self.model.cell:
-            return self.model.cell.count_bonds(self.model.L, self.model.periodic)
+            return self.model.cell.count_bonds(self.model.region)
         return len(self._undiluted.graph.bonds)
 
     @cached_property
@@ -187,13 +206,9 @@ class SpinSampler(Sampler):
         return wolff.neighbours_of(network_of(self._undiluted.graph))
 
     @cached_property
-    def _waves(self) -> tuple[Reals, Reals]:
-        graph = self._undiluted.graph
-        assert graph.positions is not None
-        assert graph.box is not None
-        phase = 2 * np.pi * (graph.positions * np.linalg.inv(graph.box)[:, 0]).sum(axis=1)
-        return np.cos(phase), np.sin(phase)
+    def _waves(self) -> Reals:
+        return observables.site_waves(self._undiluted.graph)
 
 
-def _pack_planes(spins: Spins, planes: Bits) -> None:
-    planes[:] = [pack(spins >> plane & 1, planes.shape[1]) for plane in range(len(planes))]
+def _twin_key(key: Word) -> Word:
+    return Word((int(key) + 0x9E3779B97F4A7C15) % 2**64)

@@ -1,16 +1,31 @@
 """The parameters that the spin models share, and what follows from them."""
 
 import math
+import warnings
 from abc import abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar, Literal
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from scipy import optimize
 
 from mcsuite.errors import InputError
 from mcsuite.kernels.simd.bits import Reals, Word
+from mcsuite.kernels.spins.metropolis import MOST_NEIGHBOURS
+from mcsuite.lattices import catalogue
+from mcsuite.lattices.catalogue import Choice
+from mcsuite.lattices.cell import UnitCell
+from mcsuite.lattices.graph import Graph
+from mcsuite.lattices.random_graphs import RandomGraph
+from mcsuite.lattices.region import Boundary
 from mcsuite.lattices.structure import Undiluted
 from mcsuite.measure import clusters, measurements
-from mcsuite.models.on_lattice import Boundary, OnLattice, check_fits_graph
+from mcsuite.models.on_lattice import OnLattice
+from mcsuite.models.spins import couplings
+from mcsuite.models.spins.couplings import LARGEST_ENERGY, Couplings, Disorder, QuenchedSample
 from mcsuite.protocol.chain import ChainModel
+from mcsuite.protocol.model import System
 
 MAX_SITES = 2_000_000_000
 
@@ -19,16 +34,22 @@ MAX_SITES = 2_000_000_000
 class SpinSystem(OnLattice, ChainModel):
     T: float
     boundary: Boundary = "periodic"
-    method: Literal["swendsen_wang", "wolff"] = "swendsen_wang"
-    measure: tuple[Literal["correlation", "clusters", "shape", "paths", "conductance"], ...] = ()
+    method: Literal["swendsen_wang", "wolff", "metropolis", "houdayer"] = "swendsen_wang"
+    measure: tuple[
+        Literal["correlation", "overlap", "clusters", "shape", "paths", "conductance"], ...
+    ] = ()
     mosaic: int = 0
     # These models bring their own sampler, so the name of ChainModel's hook is free for a field.
     start: Literal["ordered", "random"] = "ordered"  # type: ignore[assignment]
+    field: float = 0.0
+    J: tuple[float, ...] = (1.0,)
+    disorder: Disorder = "none"
+    disorder_strength: float | None = None
 
     control = "T"
     settings = ("measure",)
     coupling: ClassVar[int]
-    """What a bond's energy rises by when its spins differ."""
+    """What a bond's energy rises by when its spins differ, for J = 1."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -36,12 +57,7 @@ class SpinSystem(OnLattice, ChainModel):
         object.__setattr__(self, "measure", tuple(sorted({*implied, *self.measure})))
         if not self.T > 0:
             raise InputError(f"model.T={self.T:g}: a temperature must be above 0.")
-        if self.method == "wolff" and self.warmup == 0:
-            raise InputError(
-                "model.warmup=0: give auto, or 1 or more. Wolff fixes the length of a sweep during "
-                "the warm-up."
-            )
-        if not 0 <= self.mosaic < 2**63 or (self.mosaic and not self.structure.random):
+        if not 0 <= self.mosaic < 2**63 or (self.mosaic and self.lattice != "delaunay"):
             raise InputError(
                 "model.mosaic numbers the triangulations of model.lattice=delaunay, from 0."
             )
@@ -50,41 +66,184 @@ class SpinSystem(OnLattice, ChainModel):
                 "model.measure=correlation needs a torus. Give model.boundary=periodic."
             )
         measurements.check(self.measure, self.periodic)
+        self._check_couplings()
         if self.measure or not self.is_bit_parallel:
-            check_fits_graph(self.structure, self.L, "this lattice, method or measurement")
+            self._check_fits_graph("this lattice, method or measurement")
         elif self.sites() > MAX_SITES:
             raise InputError(f"model.L={self.L}: spins may number up to {MAX_SITES:,}.")
+        self._check_method()
+
+    def _check_couplings(self) -> None:
+        J = tuple(map(float, np.ravel(self.J)))
+        if not J or not all(abs(each) <= LARGEST_ENERGY for each in (*J, self.field)):
+            raise InputError(
+                f"model.J and model.field must be numbers, up to {LARGEST_ENERGY:g} in size."
+            )
+        _couplings_of_cell(J, self._choice)
+        object.__setattr__(self, "J", J[:1] if len(set(J)) == 1 else J)
+        if len(self.J) > 1:
+            object.__setattr__(self, "lattice", self.lattice.with_bond_order())
+        strength = couplings.checked_strength(self.disorder, self.disorder_strength)
+        object.__setattr__(self, "disorder_strength", strength)
+
+    def _check_method(self) -> None:
+        if self.method == "wolff" and not self.is_plain:
+            raise InputError(
+                "model.method=wolff takes only one positive J, with no field, disorder or "
+                "tempering. Give model.method=swendsen_wang or metropolis."
+            )
+        if self.method == "wolff" and self.warmup == 0:
+            raise InputError(
+                "model.warmup=0: give auto, or 1 or more. Wolff fixes the length of a sweep during "
+                "the warm-up."
+            )
+        if self.method == "houdayer" and not (
+            self.structure.is_spatial and self.structure.dim == 2
+        ):
+            raise InputError(
+                "model.method=houdayer helps only in the plane: elsewhere its clusters fill the "
+                "lattice. Give model.method=metropolis, with model.tempering=true."
+            )
+        if self.method == "swendsen_wang" and self.is_frustrated:
+            warnings.warn(
+                "these couplings are frustrated, so Swendsen-Wang's clusters fill the lattice at "
+                "low T, and the method will not help. Its means are still right in the long run. "
+                "Give model.method=metropolis, with model.tempering=true.",
+                stacklevel=1,
+            )
+
+    @classmethod
+    def critical(cls, parameters: Mapping[str, Any]) -> float | None:
+        given = cls._with_defaults(parameters)
+        strength = couplings.checked_strength(given["disorder"], given["disorder_strength"])
+        choice, q = Choice(*(given[name] for name in Choice._fields)), given.get("q", 2)
+        J = _couplings_of_cell(tuple(np.ravel(given["J"]).tolist()) or (0,), choice)
+        if strength or given["field"] or (clean := super().critical(parameters)) is None:
+            return None
+        structure = catalogue.structure(*choice)
+        if 0 in J or (min(J) < 0 and q > 2):
+            return None
+        if couplings.is_frustrated(J, structure, structure.region(4, "open")):
+            return None
+        if len(sizes := sorted(set(map(abs, J)))) == 1:
+            return sizes[0] * clean
+        if not (choice.lattice == "square" or choice.dim == 2):
+            return None
+
+        def self_duality(T: float) -> float:
+            exponents = cls.coupling * np.array(sizes) / T
+            return float((exponents + np.log(-np.expm1(-exponents))).sum() - math.log(q))
+
+        root = optimize.brentq(self_duality, *(clean * each for each in sizes), xtol=1e-300)
+        # It enters the random streams, so it is rounded to digits that every machine agrees on.
+        return float(f"{root:.12g}")
+
+    def describe_system(self) -> System:
+        return replace(super().describe_system(), quenched=self.is_quenched)
 
     @property
     @abstractmethod
     def states(self) -> int: ...
 
-    @abstractmethod
-    def energy(self, satisfied: Reals, bonds: int) -> Reals: ...
+    @property
+    def is_quenched(self) -> bool:
+        """Whether each realisation is another sample of the disorder."""
+        return self.disorder != "none" or isinstance(self.structure, RandomGraph)
+
+    @property
+    def is_uniform_ferromagnet(self) -> bool:
+        return len(self.J) == 1 and self.J[0] > 0 and not (self.field or self.is_quenched)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is a uniform ferromagnet, with a cluster method at one temperature."""
+        by_clusters = self.method in ("swendsen_wang", "wolff")
+        return self.is_uniform_ferromagnet and by_clusters and not self.tempering
+
+    @property
+    def has_random_signs(self) -> bool:
+        if self.disorder == "bimodal":
+            return self.disorder_strength not in (0, 1)
+        return self.disorder == "gaussian" and bool(self.disorder_strength)
+
+    @property
+    def is_frustrated(self) -> bool:
+        """Gaussian couplings are taken to be so once one in a thousand has the other sign."""
+        strength, J = self.disorder_strength or 0, self.cell_couplings
+        if self.has_random_signs and (
+            self.disorder == "bimodal" or 3 * strength > min(map(abs, J))
+        ):
+            return True
+        if self.disorder == "bimodal" and strength == 1:
+            J = tuple(-each for each in J)
+        return couplings.is_frustrated(J, self.structure, self.region)
+
+    @property
+    def replicas(self) -> int:
+        needs_two = self.is_quenched or self.method == "houdayer" or "overlap" in self.measure
+        return 2 if needs_two else 1
+
+    @property
+    def cell_couplings(self) -> Couplings:
+        return _couplings_of_cell(self.J, self._choice)
+
+    def clean_couplings(self, graph: Graph) -> Reals:
+        return couplings.bond_couplings(self.cell_couplings, self.structure, self.region, graph)
+
+    def sample_of(self, graph: Graph, key: Word) -> QuenchedSample:
+        strength = self.disorder_strength or 0
+        return couplings.draw_sample(
+            graph, self.clean_couplings(graph), self.disorder, strength, key
+        )
 
     @property
     def differentiated(self) -> list[str]:
         """The observables of the clusters whose derivatives by T are stored."""
+        if not self.is_uniform_ferromagnet:
+            return []
         return [each.name for each in clusters.crossing(self.wraps, self.structure.dim)]
 
     @property
     def bond_probability(self) -> float:
-        return -math.expm1(-self.coupling / self.T)
+        """Of a uniform ferromagnet."""
+        return -math.expm1(-self.coupling * self.J[0] / self.T)
 
     @property
     def is_bit_parallel(self) -> bool:
-        return self.method == "swendsen_wang" and self.cell is not None
+        """Whether Swendsen and Wang's sweeps run on the labelling kernel."""
+        return self.is_plain and self.method == "swendsen_wang" and self.cell is not None
 
-    def undiluted(self, positions: bool) -> Undiluted:
-        """All chains share one triangulation, so that what varies among them is thermal."""
-        return self.structure.undiluted(
-            self.L, self.periodic, positions, Word(self.mosaic), keep=True
+    @property
+    def has_bit_metropolis(self) -> bool:
+        """Whether Metropolis sweeps take 512 sites at a time."""
+        cell, sizes = self.structure, {abs(each) for each in self.J} - {0}
+        if self.method != "metropolis" or self.name != "ising" or self.disorder == "gaussian":
+            return False
+        return (
+            len(sizes) == 1
+            and isinstance(cell, UnitCell)
+            and cell.greatest_degree <= MOST_NEIGHBOURS
         )
+
+    def undiluted(self, positions: bool, key: Word | None = None) -> Undiluted:
+        """A random graph is that of the chain `key`. But all chains share one triangulation."""
+        if isinstance(self.structure, RandomGraph):
+            assert key is not None
+            return self._undiluted(key, positions)
+        return self.structure.undiluted(self.region, positions, Word(self.mosaic), keep=True)
 
     def sweep_seconds(self) -> float:
-        per_bond = (1.8e-9 if self.is_bit_parallel else 1e-8) + 1e-8 * bool(self.measure)
+        a_bond = 1.8e-9 if self.is_bit_parallel else 1.5e-10 if self.has_bit_metropolis else 1e-8
+        records, bonds = bool(set(self.measure) - {"overlap"}), self.about_bonds()
+        if self.is_plain:
+            records = bool(self.measure)
         return (
             4e-7
-            + per_bond * self.about_bonds()
-            + measurements.cost(self.measure, self.about_bonds()).seconds
+            + (a_bond * self.replicas + 1e-8 * records) * bonds
+            + measurements.cost(self.measure, bonds).seconds
         )
+
+
+def _couplings_of_cell(J: Couplings, choice: Choice) -> Couplings:
+    base, cell = (catalogue.structure(*choice._replace(shells=n)) for n in (1, choice.shells))
+    return couplings.cell_couplings(J, base, cell, choice.shells)

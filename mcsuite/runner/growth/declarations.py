@@ -9,7 +9,7 @@ import numpy as np
 from mcsuite.config.ensemble import Ensemble
 from mcsuite.errors import InputError
 from mcsuite.formula import evaluate
-from mcsuite.protocol.autocorrelation import bin_observables
+from mcsuite.protocol.autocorrelation import between_observables, bin_observables
 from mcsuite.protocol.chain import scalars_of_chain
 from mcsuite.protocol.model import Model, parameters_of
 from mcsuite.protocol.observables import Bins, Derived, Kind, Observable, derivable_without
@@ -30,7 +30,7 @@ def declarations(
     observables = dict(old.observables) if old else {}
     derived = dict(old.derived) if old else {}
     edges = {name: tuple(bins.edges) for name, bins in old.bins.items()} if old else {}
-    checked, names = set(), set()
+    checked, names, defined = set(), set(), dict[str, str]()
     for point in ensemble.points:
         own, formulas = point.stored_observables(), tuple(point.derived())
         if not all(isinstance(each, Observable) for each in own):
@@ -40,6 +40,8 @@ def declarations(
         scalars = [name for name in scalars_of_chain(point) if name not in untimed]
         timed |= dict.fromkeys(scalars)
         own = [*own, *bin_observables(scalars)]
+        if scalars and getattr(point.describe_system(), "quenched", False):
+            own += between_observables(scalars)
         if (signature := (tuple(each.name for each in own), formulas)) not in checked:
             checked.add(signature)
             _check_names(point, own, ensemble.dims)
@@ -54,6 +56,12 @@ def declarations(
                 if longer[: len(shorter)] != shorter:
                     raise InputError(f"the edges of the bins {bins.name} differ between points.")
                 edges[bins.name] = longer
+        for quantity in formulas:
+            if defined.setdefault(quantity.name, quantity.formula) != quantity.formula:
+                raise InputError(
+                    f"{quantity.name} has different formulas at different points, as it has with "
+                    "and without disorder, and a store keeps one. Use a store for each."
+                )
         derived |= derivable_without(formulas, unmeasured)
 
     # Along another axis, such as the boundary, points may rightly measure different things.

@@ -18,6 +18,7 @@ from mcsuite.protocol.streams import STREAM_VERSION
 from mcsuite.protocol.strips import StripModel
 from mcsuite.runner.growth.declarations import declarations
 from mcsuite.runner.growth.describing import describe
+from mcsuite.runner.growth.ladders import check_ladders
 from mcsuite.runner.growth.unmeasured import refuse_users_additions, unmeasured
 from mcsuite.store.checks.physics import Pairs, check_same_omissions, differences, physics_pairs
 from mcsuite.store.config import OMITTED, SEARCHED, control_of, refuse_merged, shares_realisations
@@ -40,6 +41,7 @@ def grown_ledger(ensemble: Ensemble, old: Ledger | None, path: Path) -> Ledger:
             new = {getattr(point, dim) for point in ensemble.points} - set(axis)
             config["model"][dim] = axis + plain(sorted(new))
             check_axis(dim, config["model"][dim])
+    check_ladders(ensemble, old, path)
     if ensemble.is_searched or (old and old.layout.config.get(SEARCHED)):
         config[SEARCHED] = True
     config["defaults"] = _defaults(ensemble)

@@ -19,7 +19,7 @@ from mcsuite.protocol.chain import sweeps_of
 from mcsuite.protocol.model import Model
 from mcsuite.runner.growth.ledgers import grown_ledger, omissions, refuse_other_physics
 from mcsuite.runner.growth.unmeasured import changes_for_stored_points, known_lattices
-from mcsuite.runner.plan import Index, Plan, Share, lines_of, refuse_huge_store
+from mcsuite.runner.plan import Index, Plan, Share, line_cost, lines_of, refuse_huge_store
 from mcsuite.store.config import MEASURE, OMITTED
 from mcsuite.store.description import Description
 from mcsuite.store.layout import COUNTS, FIRSTS, SWEEPS, Layout
@@ -148,7 +148,7 @@ def _shares(
             points,
             places,
             key,
-            max(points[-1].cost().seconds, 1e-9),
+            line_cost(points).seconds,
             batches=np.column_stack([slots, firsts[slots], (firsts + counts)[slots]]),
             lacking=lacking[slots],
             begun=float(counts[slots] @ swept[slots] / max(1, length)),

@@ -7,7 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsuite.kernels.blocking import COUNT, SCALES, SUM, bin_sums
-from mcsuite.protocol.autocorrelation import BIN_COUNT, BinSums, bin_observables
+from mcsuite.protocol.autocorrelation import (
+    BIN_COUNT,
+    CHAIN_COUNT,
+    BinSums,
+    between_name,
+    bin_observables,
+)
 from mcsuite.protocol.observables import Observable
 from mcsuite.protocol.sampler import LEVELS
 from mcsuite.protocol.values import Values, bin_shape
@@ -18,7 +24,12 @@ _WEIGHT = "_sweeps"
 
 class ChainSums:
     def __init__(
-        self, measured: Sequence[Observable], timed: Sequence[str], chains: int, blocks: int
+        self,
+        measured: Sequence[Observable],
+        timed: Sequence[str],
+        chains: int,
+        blocks: int,
+        quenched: bool,
     ) -> None:
         self._measured, self._timed, self.blocks = measured, timed, blocks
         self._declared = [*measured, *bin_observables(timed)]
@@ -26,6 +37,8 @@ class ChainSums:
         """The measured sweeps of each chain."""
         self.block_length = 1
         self._waiting = np.zeros((chains, len(timed), SCALES))
+        self._own = np.zeros(self._waiting.shape) if quenched and timed else None
+        """With disorder: each chain's own sum of the means of its bins."""
         self._level_shift, self._lowest, self._highest = 0, 2**62, -(2**62)
         self._sums: Values = {_WEIGHT: np.zeros(blocks)} | {
             each.name: np.zeros((blocks, *bin_shape(each))) for each in self._declared
@@ -63,15 +76,29 @@ class ChainSums:
         self.done[chain] += count
         return scalars
 
-    def means(self) -> tuple[Values, Values, NDArray[np.int64]]:
-        """Each observable's mean over the batch; over each block; and the sweeps in each block."""
+    def means(self, of_whole_chains: Mapping[str, Any]) -> tuple[Values, Values, NDArray[np.int64]]:
+        """Each observable's mean over the batch; over each block; and the sweeps in each block.
+
+        What is known only `of_whole_chains` is given the same value in every block.
+        """
         overall, by_block = {}, {}
         with np.errstate(invalid="ignore"):
             for each in self._declared:
                 sums, weights = self._sums[each.name], self._sums[each.given or _WEIGHT]
                 overall[each.name] = sums.sum(axis=0) / weights.sum()
                 by_block[each.name] = (sums.T / weights).T
+        for name, value in {**of_whole_chains, **self._between_chains()}.items():
+            overall[name] = np.asarray(value, np.float64)
+            by_block[name] = np.array([overall[name]] * self.blocks)
         return overall, by_block, self._sums[_WEIGHT].astype(np.int64)
+
+    def _between_chains(self) -> Values:
+        if self._own is None:
+            return {}
+        bins, sweeps = self.done[:, None] >> np.arange(SCALES), self.done.sum()
+        squares = (self._own**2 / np.maximum(bins, 1)[:, None]).sum(axis=0) / sweeps
+        found = dict(zip(map(between_name, self._timed), squares, strict=True))
+        return found | {CHAIN_COUNT: (bins > 0).sum(axis=0) / sweeps}
 
     def saved(self) -> Values:
         """The arrays that a checkpoint keeps."""
@@ -83,7 +110,7 @@ class ChainSums:
             ),
             "sums": np.concatenate([self._sums[name].ravel() for name in sorted(self._sums)]),
             "blocks": np.array(self.blocks),
-        }
+        } | ({} if self._own is None else {"own": self._own})
 
     def restore(self, saved: Mapping[str, NDArray[Any]]) -> bool:
         """Take up what was `saved`, unless it has other blocks or observables. Return whether."""
@@ -91,6 +118,7 @@ class ChainSums:
         if saved["blocks"] != self.blocks or len(saved["sums"]) != sum(sizes):
             return False
         self.done, self._waiting = saved["done"], saved["waiting"].reshape(self._waiting.shape)
+        self._own = saved.get("own")
         numbers = saved["numbers"].tolist()
         self.block_length, self._level_shift, self._lowest, self._highest = numbers
         parts = np.split(saved["sums"], np.cumsum(sizes)[:-1])
@@ -105,6 +133,8 @@ class ChainSums:
         series = np.array([scalars[name] for name in self._timed], np.float64)
         series[np.isnan(series)] = 0
         sums = bin_sums(series, int(self.done[chain]), self._waiting[chain])
+        if self._own is not None:
+            self._own[chain] += sums[:, SUM]
         totals = {BIN_COUNT: sums[0, COUNT]}
         for name, rows in zip(self._timed, sums, strict=True):
             totals.update(zip(BinSums.of(name), rows[SUM:], strict=True))

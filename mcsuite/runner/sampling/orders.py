@@ -24,6 +24,8 @@ class Order:
     keep_samples: bool
     along: Sequence[float] | None = None
     """The control value of each index, if they share realisations."""
+    ladder: Sequence[float] = ()
+    """With tempering, every temperature of the chains. `along` may have only some of them."""
     state: bytes | None = None
     """The last checkpoint, if the realisations are chains."""
     timed: Sequence[str] = ()

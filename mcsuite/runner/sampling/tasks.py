@@ -2,7 +2,7 @@
 
 import time
 
-from mcsuite.protocol.chain import sweeps_of
+from mcsuite.protocol.chain import is_tempered, sweeps_of
 from mcsuite.protocol.model import Model
 from mcsuite.protocol.strips import strips_of
 from mcsuite.runner.sampling.chains import Chains
@@ -10,12 +10,13 @@ from mcsuite.runner.sampling.independent import Independent, Shared
 from mcsuite.runner.sampling.orders import Outcome, Task
 from mcsuite.runner.sampling.strategy import Strategy
 from mcsuite.runner.sampling.strips import Strips
+from mcsuite.runner.sampling.tempered import Tempered
 
 
 def strategy_of(point: Model) -> Strategy:
     """The one place where the ways of sampling are told apart."""
     if sweeps_of(point):
-        return Chains()
+        return Tempered() if is_tempered(point) else Chains()
     if point.shares_realisations():
         return Shared()
     return Strips() if strips_of(point) > 1 else Independent()

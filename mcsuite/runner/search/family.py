@@ -18,7 +18,7 @@ from mcsuite.config.parameters import Critical, make_point, parameter_values
 from mcsuite.config.targets import find_class, search_folders
 from mcsuite.errors import InputError
 from mcsuite.protocol.base import check_is_dataclass
-from mcsuite.protocol.chain import sweeps_of
+from mcsuite.protocol.chain import is_tempered, sweeps_of
 from mcsuite.protocol.model import Model, parameters_of, physics_of
 from mcsuite.store.layout import BLOCKED_SLOTS
 
@@ -72,6 +72,11 @@ class Family:
         settings: Mapping[str, Any],
     ) -> "Family":
         family = cls(pattern, sizes, values, settings)
+        if is_tempered(pattern):
+            raise InputError(
+                "a search chooses its own temperatures, so it cannot temper. Leave out "
+                "model.tempering; or run the ladder with 'mcsuite run', and then 'fit threshold'."
+            )
         here = getattr(pattern, family.control)
         system = pattern.describe_system()
         if tuple(sizes) == SIZES and system.has_surface:  # A smaller box is nearly all surface.

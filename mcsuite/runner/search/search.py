@@ -212,11 +212,15 @@ class Search:
         return Design.of(found, sizes, seconds, self._power(found))
 
     def _power(self, found: Extrapolation) -> float:
-        """1/ν, roughly."""
-        small, large = found.curves[0], found.curves[-1]
-        return float(
-            np.clip(np.log(large.slope / small.slope) / np.log(large.size / small.size), 0.3, 3)
-        )
+        """1/ν, roughly.
+
+        Small sizes can steepen faster than any large one. With independent sites or bonds, 1/ν is
+        below d / 2 (Chayes, Chayes, Fisher and Spencer 1986), so a large box is never cheapest.
+        """
+        small, large, pattern = found.curves[0], found.curves[-1], self.family.pattern
+        most = 3 if sweeps_of(pattern) else 0.45 * max(2, pattern.describe_system().dimension or 6)
+        power = np.log(large.slope / small.slope) / np.log(large.size / small.size)
+        return float(np.clip(power, 0.3, most))
 
     def _rest(self, measured: Measured, found: Extrapolation) -> float:
         """How long the clock would take to reach the error, at the pace of the last rounds."""

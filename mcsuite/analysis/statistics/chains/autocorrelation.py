@@ -1,15 +1,23 @@
 """The autocorrelation times of a store's chains, and the warnings that follow from them."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
 from mcsuite.analysis.grid import model_config
-from mcsuite.analysis.physics import description_of
+from mcsuite.analysis.physics import description_of, is_quenched
 from mcsuite.analysis.statistics.chains.blocks import uses_blocks
-from mcsuite.protocol.autocorrelation import BIN_COUNT, SCALES, BinSums, is_wide_enough
+from mcsuite.protocol.autocorrelation import (
+    BIN_COUNT,
+    CHAIN_COUNT,
+    REPLICA_GAP,
+    SCALES,
+    BinSums,
+    between_name,
+    is_wide_enough,
+)
 from mcsuite.store.layout import BATCH, COUNTS, SWEEPS
 
 SCALE, SERIES = SCALES.name, "_series"
@@ -19,44 +27,87 @@ FEWEST_BINS = 8
 SHORT, SHORT_FOR_BLOCKS = 50, 500
 """Chains of fewer τ than this are too short: in themselves, or for errors from time blocks."""
 DRIFT_ERRORS = 4.5
+_ROUNDING = 1e-11
+"""Of a sum of squares over many sweeps."""
 
 Means = Mapping[str, xr.DataArray]
 
 
 def timed_in(ds: xr.Dataset, means: Means) -> list[str]:
     """The scalars whose sums over bins are all among `means`."""
-    timed = description_of(ds).timed
-    return [name for name in timed if {BIN_COUNT, *BinSums.of(name)} <= means.keys()]
+
+    def needed(name: str) -> set[str]:
+        of_disorder = {CHAIN_COUNT, between_name(name)} if is_quenched(ds) else set()
+        return {BIN_COUNT, *BinSums.of(name), *of_disorder}
+
+    return [name for name in description_of(ds).timed if needed(name) <= means.keys()]
+
+
+def stacked(means: Means, names: Iterable[str]) -> xr.DataArray:
+    """Some of the means, along the dimension `SERIES`."""
+    arrays = [means[name] for name in names]
+    return xr.DataArray(xr.Variable.concat([a.variable for a in arrays], SERIES), arrays[0].coords)
 
 
 @dataclass(frozen=True)
-class _Bins:
+class BinMeans:
     """The sums over bins of several scalars, per sweep, along the dimension `SERIES`."""
 
     count: xr.DataArray
     means: xr.DataArray
     squares: xr.DataArray
     first: xr.DataArray
+    chains: xr.DataArray | None = None
+    """This and the rest are there only if each chain is a sample of disorder."""
+    between: xr.DataArray | None = None
+    has_own_mean: xr.DataArray | None = None
 
     @classmethod
-    def of(cls, means: Means, timed: list[str]) -> "_Bins":
-        count = means[BIN_COUNT]
-        stacked = (
-            xr.Variable.concat([means[name].variable for name in names], SERIES)
-            for names in zip(*map(BinSums.of, timed), strict=True)
-        )
-        return cls(count, *(xr.DataArray(each, count.coords) for each in stacked))
+    def of(cls, means: Means, timed: list[str]) -> "BinMeans":
+        sums = (stacked(means, names) for names in zip(*map(BinSums.of, timed), strict=True))
+        found = cls(means[BIN_COUNT], *sums)
+        if not {CHAIN_COUNT, *map(between_name, timed)} <= means.keys():
+            return found
+        has_own_mean = xr.DataArray([name != REPLICA_GAP for name in timed], dims=SERIES)
+        between = stacked(means, map(between_name, timed)) * has_own_mean
+        return replace(found, chains=means[CHAIN_COUNT], between=between, has_own_mean=has_own_mean)
+
+    @property
+    def mean(self) -> xr.DataArray:
+        return _of_sweeps(self.means)
+
+    @property
+    def varies(self) -> xr.DataArray:
+        """Whether each scalar changes within a sample of disorder."""
+        assert self.between is not None
+        return _of_sweeps(self.squares - self.between) > _ROUNDING * _of_sweeps(self.squares)
+
+    @property
+    def first_excess(self) -> xr.DataArray:
+        """The mean of the first bins of samples of disorder, less that of all their sweeps."""
+        assert self.chains is not None
+        return self.first / self.chains.where(self.chains > 0) - self.mean
+
+    def freedom(self, sweeps: xr.DataArray) -> xr.DataArray:
+        """The bins, less the means that are taken from them."""
+        if self.chains is None:
+            return self.count * sweeps - 1
+        return (self.count - self.chains * self.has_own_mean) * sweeps
 
     def tau_by_window(self, sweeps: xr.DataArray) -> xr.DataArray:
         """τ from correlations counted in full up to each scale, and tapering to 0 at twice that.
 
         Bins of b sweeps give b var(b) / 2 var(1) = τ - c / b, so two scales together remove c.
         """
-        bins = self.count * sweeps
-        mean = self.means / self.count.where(bins > 1.5)
-        variance = (self.squares / self.count - mean**2) * bins / (bins - 1)
-        single = _of_sweeps(variance)
-        naive = variance * variance[SCALE] / (2 * single.where(_varies(single, _of_sweeps(mean))))
+        freedom = self.freedom(sweeps)
+        freedom = freedom.where(freedom > 0.5)
+        if self.between is None:
+            mean = self.means / self.count.where(freedom > 0)
+            variance = (self.squares / self.count - mean**2) * (freedom + 1) / freedom
+            varies = _varies(_of_sweeps(variance), _of_sweeps(mean))
+        else:
+            variance, varies = (self.squares - self.between) * sweeps / freedom, self.varies
+        naive = variance * variance[SCALE] / (2 * _of_sweeps(variance).where(varies))
         return 2 * naive.shift({SCALE: -1}) - naive
 
 
@@ -67,16 +118,16 @@ def autocorrelation_times(
 
     τ is taken at the first window that is `WINDOW` τ long, and is NaN if the chains have none.
     """
-    sweeps, bins = counts.sum(BATCH), _Bins.of(full, timed)
+    sweeps, bins = counts.sum(BATCH), BinMeans.of(full, timed)
     taus = bins.tau_by_window(sweeps)
-    enough = (bins.count * sweeps).shift({SCALE: -1}) > FEWEST_BINS - 0.5
+    enough = bins.freedom(sweeps).shift({SCALE: -1}) > FEWEST_BINS - 1.5
     # Noise can bring τ down again at a wider window, which must not make that window pass.
     highest = taus.copy(data=np.fmax.accumulate(taus.values, axis=taus.get_axis_num(SCALE)))
     fits = (taus > 0) & enough & is_wide_enough(taus[SCALE], highest.clip(min=0.5), WINDOW)
     chosen = fits & (fits.cumsum(SCALE) == 1)
     tau, others = (
         each.where(chosen).sum(SCALE, min_count=1).drop_attrs(deep=False)
-        for each in (taus, _Bins.of(leave_one_out, timed).tau_by_window(sweeps - counts))
+        for each in (taus, BinMeans.of(leave_one_out, timed).tau_by_window(sweeps - counts))
     )
     for place, name in enumerate(timed):
         about = {
@@ -99,18 +150,12 @@ def chain_warnings(
     both phases of a first-order transition.
     """
     timed = list(tau_errors)
-    bins = _Bins.of(full, timed)
-    tau = xr.concat(
-        [full[f"tau_{name}"] for name in timed], SERIES, coords="minimal", compat="override"
-    )
-    error = xr.concat(list(tau_errors.values()), SERIES, coords="minimal", compat="override")
+    bins = BinMeans.of(full, timed)
+    tau, error = stacked(full, [f"tau_{name}" for name in timed]), stacked(tau_errors, timed)
     chains, total = ds[COUNTS].sum(BATCH), (ds[COUNTS] * ds[SWEEPS]).sum(BATCH)
     shortest = ds[SWEEPS].where(ds[COUNTS] > 0).min(BATCH)
-    mean = _of_sweeps(bins.means)
+    mean = bins.mean
     variance = (_of_sweeps(bins.squares) - mean**2).clip(min=0)
-
-    def worst(flags: xr.DataArray) -> str:
-        return timed[int(flags.sum([dim for dim in flags.dims if dim != SERIES]).values.argmax())]
 
     def cause(flags: xr.DataArray) -> str:
         if not (flags & coexisting).any():
@@ -120,8 +165,8 @@ def chain_warnings(
     if (unknown := _varies(variance, mean) & tau.isnull() & ~explained).any():
         yield (
             f"at {places(unknown.any(SERIES), ds)} the chains are not in equilibrium, or are too "
-            f"short to find τ of {worst(unknown)}, and their errors cannot be trusted. Raise "
-            f"model.sweeps.{cause(unknown)}"
+            f"short to find τ of {worst_of(unknown, timed)}, and their errors cannot be trusted. "
+            f"Raise model.sweeps.{cause(unknown)}"
         )
     length_in_taus = xr.where(uses_blocks(ds), SHORT_FOR_BLOCKS, SHORT)
     needed = (tau + 2 * error.fillna(0)).clip(min=0.5) * length_in_taus
@@ -139,10 +184,15 @@ def chain_warnings(
     matters = excess * scale / shortest > 0.25 * np.sqrt(2 * tau * variance / total)
     if (drifts := ((excess > DRIFT_ERRORS * noise) & matters).any(SCALE) & ~explained).any():
         yield (
-            f"at {places(drifts.any(SERIES), ds)} the {worst(drifts)} still drifts: the chains "
-            "were not in equilibrium when measuring began. Use a new store, with a longer "
+            f"at {places(drifts.any(SERIES), ds)} the {worst_of(drifts, timed)} still drifts: the "
+            "chains were not in equilibrium when measuring began. Use a new store, with a longer "
             f"model.warmup.{cause(drifts)}"
         )
+
+
+def worst_of(flags: xr.DataArray, timed: list[str]) -> str:
+    """The scalar that is flagged at the most points."""
+    return timed[int(flags.sum([dim for dim in flags.dims if dim != SERIES]).values.argmax())]
 
 
 def places(flags: xr.DataArray, ds: xr.Dataset) -> str:

@@ -2,6 +2,7 @@
 
 import xarray as xr
 
+from mcsuite.analysis.physics import is_quenched
 from mcsuite.store.layout import (
     BATCH,
     BLOCK,
@@ -14,9 +15,12 @@ from mcsuite.store.layout import (
 
 
 def uses_blocks(ds: xr.Dataset) -> xr.DataArray:
-    """The points with too few batches for errors, and time blocks that cover those they have."""
+    """The points with too few batches for errors, and time blocks that cover those they have.
+
+    Blocks of one sample of disorder say nothing of the others, so there they are never used.
+    """
     few = (ds[COUNTS] > 0).sum(BATCH) < BLOCKED_SLOTS
-    if BLOCK_SWEEPS not in ds.coords:
+    if BLOCK_SWEEPS not in ds.coords or is_quenched(ds):
         return few & False
     return few & (ds[BLOCK_SWEEPS].sum(BLOCK) == (ds[COUNTS] * ds[SWEEPS]).sum(BATCH))
 

@@ -184,7 +184,10 @@ def _energy_among(scalars: Sequence[str]) -> str | None:
 
 
 def _points(ds: xr.Dataset, full: Means, energy: str | None) -> Iterator[_Point]:
-    """The points that have data, unless their transition is known to be continuous."""
+    """The points that have data, unless their transition is known to be continuous.
+
+    Samples of disorder differ in their energies anyway, so they are left out too.
+    """
     description, axes, config = description_of(ds), axes_of(ds), config_of(ds)
     model = config.get("model", {})
     labels = {key: ds[key].values for key in model if key in ds.coords and key != SWEEPS}
@@ -198,7 +201,7 @@ def _points(ds: xr.Dataset, full: Means, energy: str | None) -> Iterator[_Point]
         place = dict(zip(axes, index, strict=True))
         where = fixed | {dim: labels[dim].item(i) for dim, i in place.items() if dim in labels}
         case = description.case_at(where)
-        if is_known_continuous(where, case):
+        if case.system.quenched or is_known_continuous(where, case):
             continue
         data = ds.isel(place)
         window = coexistence_at(config, where, case, float(data[SITES]))

@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from mcsuite.analysis.grid import control_of
+from mcsuite.analysis.physics import is_quenched
 from mcsuite.analysis.statistics.derived import Formulas, declared, with_formulas
 from mcsuite.analysis.statistics.jackknife import Jackknife
 from mcsuite.analysis.statistics.resamples import Resamples
@@ -60,6 +61,11 @@ def reweight(
         fit_threshold(reweight(open_store("ising.zarr"), np.linspace(2.25, 2.29, 21)))
         reweight(open_store("site.zarr"), p=[0.59, 0.5925, 0.595]).wrap_x
     """
+    if isinstance(ds, xr.Dataset) and is_quenched(ds):
+        raise InputError(
+            "means over disorder cannot be reweighted, because each sample has its own weights. "
+            "Simulate the temperatures that you need: with tempering=True they share samples."
+        )
     if not can_reweight(ds):
         raise InputError(
             "reweight needs the Dataset of a store of spins, or of direct realisations of bonds, "

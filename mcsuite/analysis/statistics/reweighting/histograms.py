@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from mcsuite.analysis.grid import is_store, labels_of
+from mcsuite.analysis.grid import is_store, labels_of, shares_realisations
 from mcsuite.analysis.statistics.chains.blocks import independent_units
 from mcsuite.analysis.statistics.jackknife import Jackknife, constants_of, with_derived
 from mcsuite.errors import InputError
@@ -19,7 +19,7 @@ its sweeps, and at least so many independent ones; and if the farthest energy th
 at most this share of the weight."""
 
 _LEVEL, _SOURCE = "level", "_source"
-_NAMES = ("energy", "energy_2", "abs_magnetisation", "magnetisation_2", "magnetisation_4")
+_USUAL = ("energy", "energy_2", "abs_magnetisation", "magnetisation_2", "magnetisation_4")
 _STEPS_IN_REACH, _MOST_STEPS = 24, 120
 
 Floats = NDArray[np.float64]
@@ -27,6 +27,14 @@ Floats = NDArray[np.float64]
 
 def has_histograms(ds: object) -> bool:
     return isinstance(ds, xr.Dataset) and is_store(ds) and "level_share" in ds and "T" in ds.coords
+
+
+def _names(ds: xr.Dataset) -> list[str]:
+    """The observables that have histograms. A field and an antiferromagnet add to the usual."""
+    further = (
+        str(name) for name in ds.data_vars if f"{_LEVEL}_{name}" in ds and name not in _USUAL
+    )
+    return [*_USUAL, *sorted(name for name in further if BATCH in ds[name].dims)]
 
 
 @dataclass(frozen=True)
@@ -53,8 +61,8 @@ class Run:
         return min(0.5 / self.T, (-np.log(LEAST_SHARE) / max(variance, 1e-30)) ** 0.5 / self.sites)
 
     def seen_from(self, temperatures: Floats) -> tuple[Floats, Floats]:
-        """Weighted sums, with the axes (1 and then `_NAMES`, T, batch); and the run's weights."""
-        totals = np.zeros((1 + len(_NAMES), len(temperatures), len(self.counts)))
+        """Weighted sums, with the axes (1 and then `_names`, T, batch); and the run's weights."""
+        totals = np.zeros((3 + len(self.magnetic), len(temperatures), len(self.counts)))
         weights = np.zeros(len(temperatures))
         least = max(LEAST_SHARE * self.sweeps.sum(), 2 * self.tau * FEWEST_INDEPENDENT)
         for i, tilt in enumerate(self.sites * (1 / temperatures - 1 / self.T)):
@@ -83,7 +91,7 @@ def runs_of(ds: xr.Dataset, taus: xr.DataArray) -> list[Run]:
     """Those of a selection whose only axis is T."""
     units, runs = independent_units(ds), []
     arrays = [
-        units[f"{_LEVEL}_{name}"].transpose("T", BATCH, _LEVEL) for name in ("share", *_NAMES)
+        units[f"{_LEVEL}_{name}"].transpose("T", BATCH, _LEVEL) for name in ("share", *_names(ds))
     ]
     for i, counts in enumerate(units[COUNTS].transpose("T", BATCH).values):
         if not (filled := counts > 0).any():
@@ -119,9 +127,9 @@ def thermal_curves(
     ds: xr.Dataset, runs: Sequence[Run], wanted: Floats, must_reach: bool
 ) -> xr.Dataset:
     """For one size: `NAME`, `NAME_error`, and along `batch` the counts and `NAME_deviations`."""
-    labels = labels_of(ds)
+    labels, names = labels_of(ds), _names(ds)
     batches = max((len(run.counts) for run in runs), default=1)
-    totals = np.zeros((1 + len(_NAMES), len(runs), len(wanted), batches))
+    totals = np.zeros((1 + len(names), len(runs), len(wanted), batches))
     counts, weights = np.zeros((len(runs), batches)), np.zeros((len(runs), len(wanted)))
     for i, run in enumerate(runs):
         counts[i, : len(run.counts)] = run.counts
@@ -144,7 +152,7 @@ def thermal_curves(
 
     def named(arrays: Floats, *dims: str) -> dict[str, xr.DataArray]:
         labelled = (xr.DataArray(each, {"T": wanted}, dims) for each in arrays)
-        return with_derived(ds, constants, dict(zip(_NAMES, labelled, strict=True)))
+        return with_derived(ds, constants, dict(zip(names, labelled, strict=True)))
 
     jackknife = Jackknife(
         xr.DataArray(counts, dims=(_SOURCE, BATCH)),
@@ -155,11 +163,13 @@ def thermal_curves(
     variables = {COUNTS: (is_used * jackknife.counts).sum(_SOURCE)}
     for name, mean in jackknife.full.items():
         terms = jackknife.deviations(mean, jackknife.leave_one_out[name]).where(is_used, 0)
-        # The runs are independent, so their variances add. The sum of their terms has the same
-        # covariance on average, and takes far less room.
+        # Independent runs have variances that add. The sum of their terms has the same covariance
+        # on average, and takes far less room. Tempered runs have the same batches.
         variables[name] = mean.assign_attrs(ds[name].attrs) if name in ds else mean
-        variance = (terms**2).sum([_SOURCE, BATCH], skipna=False).where(mean.notnull())
+        summed = terms.sum(_SOURCE, skipna=False).where(mean.notnull())
+        squares = summed**2 if shares_realisations(ds) else (terms**2).sum(_SOURCE, skipna=False)
+        variance = squares.sum(BATCH, skipna=False).where(mean.notnull())
         about = {"long_name": f"standard error of {variables[name].attrs.get('long_name', name)}"}
         variables[f"{name}_error"] = (variance**0.5).assign_attrs(variables[name].attrs | about)
-        variables[f"{name}_deviations"] = terms.sum(_SOURCE, skipna=False).where(mean.notnull())
+        variables[f"{name}_deviations"] = summed
     return xr.Dataset(variables, labels | {SITES: constants[SITES], BATCH: np.arange(batches)})

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from mcsuite.analysis.grid import control_of, labels_of
+from mcsuite.analysis.grid import control_of, labels_of, shares_realisations
 from mcsuite.analysis.statistics.reweighting.expansions import Expansions
 from mcsuite.errors import InputError
 from mcsuite.store.layout import BATCH, COUNTS, SITES
@@ -53,9 +53,11 @@ def nearby_curves(line: Expansions, wanted: Floats, must_reach: bool) -> xr.Data
         terms, mean_shares = terms.where(shares > 0, 0), (shares * mean).where(shares > 0, 0)
         variables[name] = mean_shares.sum(control, skipna=False).where(is_reached)
         variables[name].attrs = dict(mean.attrs)
+        if shares_realisations(line.ds):
+            terms = terms.sum(control, skipna=False, keepdims=True)
         variance = (terms**2).sum([control, BATCH], skipna=False)
         variables[f"{name}_error"] = (variance**0.5).where(is_reached).drop_attrs(deep=False)
-        # The points are independent, so the sum of their terms has the same covariance on average.
+        # If the points are independent, the sum of their terms has the same covariance on average.
         variables[f"{name}_deviations"] = terms.sum(control, skipna=False).where(is_reached)
     bare = {name: each.variable.transpose("_target", ...) for name, each in variables.items()}
     if SITES in line.ds.coords and line.ds[SITES].notnull().any():

@@ -1,0 +1,61 @@
+"""Judging the temperatures of parallel tempering, and choosing better ones."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from mcsuite.analysis.statistics.chains.autocorrelation import Means, places
+from mcsuite.protocol.autocorrelation import Reals
+from mcsuite.protocol.tempering import ROUND_TRIPS, SWAP_RATE, UNCROSSED
+
+MOST_UNCROSSED = 0.05
+"""Of the chains. Among samples of disorder the slow ones differ from the rest, so few may be."""
+WANTED_RATE = 0.35
+_LEAST_RATE = 1e-4
+
+
+def even_ladder(temperatures: Reals, rates: Reals) -> Reals:
+    """Temperatures with the same ends, whose swaps would all be accepted equally often.
+
+    For Gaussian energies the rate is erfc of a distance that adds up along the ladder. There are as
+    many temperatures as before, or more if the rate would be under `WANTED_RATE`.
+    """
+    distances = special.erfcinv(np.clip(rates, _LEAST_RATE, 1 - _LEAST_RATE))
+    along = np.append(0, np.cumsum(distances))
+    steps = max(len(rates), math.ceil(along[-1] / special.erfcinv(WANTED_RATE)))
+    found = np.exp(np.interp(np.linspace(0, along[-1], steps + 1), along, np.log(temperatures)))
+    digits = 2 - math.floor(math.log10(np.diff(found).min()))
+    return np.array([temperatures[0], *found[1:-1].round(digits - 1), temperatures[-1]])
+
+
+def ladder_of(rates: xr.DataArray, trips: xr.DataArray) -> tuple[Reals, Reals]:
+    """The temperatures that one line along T has, and the swap rates between them."""
+    rates = rates.where(trips.notnull(), drop=True).sortby("T")
+    return rates["T"].values, rates.values[:-1]
+
+
+def ladder_warnings(ds: xr.Dataset, full: Means) -> Iterator[str]:
+    if not {SWAP_RATE.name, ROUND_TRIPS.name, UNCROSSED.name} <= full.keys():
+        return
+    rates, trips, share = (full[each.name] for each in (SWAP_RATE, ROUND_TRIPS, UNCROSSED))
+    worst = share.fillna(0).max("T") if "T" in share.dims else share.fillna(0)
+    if not (worst > MOST_UNCROSSED).any():
+        return
+    at = dict(zip(worst.dims, np.unravel_index(worst.values.argmax(), worst.shape), strict=True))
+    cure = "Raise model.sweeps and model.warmup"
+    if rates.sizes.get("T", 1) > 1 and len((line := ladder_of(rates[at], trips[at]))[1]):
+        temperatures, own = line
+        cure = f"The lowest swap rate is {own.min():.2g}, from T={temperatures[own.argmin()]:g}. "
+        if own.min() < 0.7 * WANTED_RATE:
+            better = ",".join(f"{T:.12g}" for T in even_ladder(temperatures, own))
+            cure += f"Use a new store, with model.T={better}"
+        else:
+            cure += "That is enough, so raise model.sweeps and model.warmup, or the highest T"
+    yield (
+        f"at {places(worst > MOST_UNCROSSED, ds)} the replicas do not cross the range of "
+        f"temperatures: in up to {float(worst.max()):.0%} of the chains they have made less than "
+        f"one round trip each. The low temperatures may not be in equilibrium. {cure}."
+    )

@@ -1,0 +1,103 @@
+"""Models that have percolation's measurements, however they come by their sites and bonds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+from mcsuite.kernels.configurations import Configurations
+from mcsuite.kernels.simd.bits import Counts, Reals
+from mcsuite.lattices.cell import UnitCell
+from mcsuite.lattices.graph import Graph
+from mcsuite.lattices.random_graphs import RandomGraph
+from mcsuite.measure import clusters, correlation, measurements
+from mcsuite.measure.correlation import Correlation
+from mcsuite.models.on_lattice import OnLattice
+from mcsuite.protocol.model import Cost
+from mcsuite.protocol.observables import Derived, Observable
+from mcsuite.protocol.values import Values
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measuring(OnLattice):
+    measure: tuple[
+        Literal["wrapping", "clusters", "shape", "paths", "conductance", "correlation"], ...
+    ] = ()
+
+    settings: ClassVar[tuple[str, ...]] = ("measure",)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "measure", measurements.canonical(self.measure))
+        measurements.check(self.measure, self.periodic)
+        if self._needs_graph:
+            self._check_fits_graph("this lattice, method or measurement")
+
+    def derived(self) -> Sequence[Derived]:
+        found = measurements.derived(self.measure, self.is_flat_torus, self._cluster_weight)
+        if isinstance(self.structure, RandomGraph):
+            found.append(clusters.DOMINANCE)
+        return [*found, *correlation.DERIVED] if self._correlation else found
+
+    @property
+    def _cluster_weight(self) -> str:
+        """The q of the clusters, as a formula names it, if it is not 1."""
+        return ""
+
+    @property
+    def _needs_graph(self) -> bool:
+        return True
+
+    @property
+    def _measures_in_space(self) -> bool:
+        return not {"shape", "conductance", "correlation"}.isdisjoint(self.measure)
+
+    def _measured(self) -> list[Observable]:
+        """The observables that mcsuite measures."""
+        found = measurements.observables(self.measure, self.wraps, self.sites(), self.structure.dim)
+        return found + self._correlation.observables() if self._correlation else found
+
+    def _values(self, rows: Reals, sizes: Counts) -> Values:
+        """The cluster statistics, from what a scan has found."""
+        values = clusters.cluster_values(rows, self.sites(), self.structure.dim, self.periodic)
+        return values | {"cluster_sizes": sizes}
+
+    def _with_searches(self, scanned: Values, graph: Graph, drawn: Configurations) -> Values:
+        """Every measurement, given the cluster statistics."""
+        spans = scanned.get("spanning")
+        searched = measurements.search(graph, drawn, self.measure, graph.sites, spans)
+        return scanned | searched | self._pairs(graph, drawn)
+
+    def _label(self, graph: Graph, drawn: Configurations) -> Values:
+        """Every measurement, on a lattice that has no unit cell."""
+        found = measurements.label_and_search(graph, drawn, self.measure, graph.sites, graph.sites)
+        return found | self._pairs(graph, drawn)
+
+    def _pairs(self, graph: Graph, drawn: Configurations) -> Values:
+        return self._correlation.measure(graph, drawn) if self._correlation else {}
+
+    @property
+    def _edges(self) -> Counts:
+        return clusters.size_edges(self.sites())
+
+    @property
+    def _correlation(self) -> Correlation | None:
+        if "correlation" not in self.measure:
+            return None
+        return Correlation(self.region, self.sites(), isinstance(self.structure, UnitCell))
+
+    @property
+    def _looks_inside(self) -> bool:
+        """Whether a measurement needs more of the clusters than their sizes and boundaries."""
+        return measurements.wanted(self.measure) or "correlation" in self.measure
+
+    @property
+    def _differentiated(self) -> list[str]:
+        """The observables whose derivatives by p are stored, if the model has any."""
+        moments = () if self.measure == measurements.WRAPPING_ALONE else clusters.MOMENTS
+        return [
+            each.name for each in (*moments, *clusters.crossing(self.wraps, self.structure.dim))
+        ]
+
+    def _extra_cost(self) -> Cost:
+        cost = measurements.cost(self.measure, self.about_bonds())
+        return self._correlation.added_to(cost) if self._correlation else cost

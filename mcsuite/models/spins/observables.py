@@ -1,0 +1,202 @@
+"""What the spin models measure, and its values at each sweep."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mcsuite.kernels.simd.bits import Reals
+from mcsuite.lattices.cell import UnitCell
+from mcsuite.lattices.graph import Graph
+from mcsuite.measure import measurements
+from mcsuite.models.spins.system import SpinSystem
+from mcsuite.protocol.autocorrelation import REPLICA_GAP
+from mcsuite.protocol.derivatives import derivative_observables
+from mcsuite.protocol.observables import Derived, Observable
+from mcsuite.protocol.sampler import LEVELS
+from mcsuite.protocol.values import Values
+
+_THERMAL = (
+    Observable("energy", "energy per site", "H / N"),
+    Observable("energy_2", "squared energy per site", "(H / N)²"),
+    Observable("abs_magnetisation", "absolute magnetisation per site", "|m|", exponent="-β/ν"),
+    Observable("magnetisation_2", "squared magnetisation per site", "m²"),
+    Observable("magnetisation_4", "fourth power of the magnetisation per site", "m⁴"),
+)
+_SIGNED = Observable("magnetisation", "magnetisation per site", "m, along the field")
+_STAGGERED = (
+    Observable(
+        "staggered_magnetisation",
+        "absolute staggered magnetisation per site",
+        "|Σ ε s| / N, for the ground state ε",
+        exponent="-β/ν",
+    ),
+    Observable("staggered_2", "squared staggered magnetisation per site", "(Σ ε s / N)²"),
+    Observable("staggered_4", "fourth power of the staggered magnetisation", "(Σ ε s / N)⁴"),
+)
+_FIRST_MODE = Observable("magnetisation_k2", "longest spin wave", "|m(k)|² at k = 2π / L along x")
+_OVERLAP = (
+    Observable("overlap_2", "squared overlap", "q², for q = Σ s s' / N between two replicas"),
+    Observable("overlap_4", "fourth power of the overlap", "q⁴"),
+)
+_OVERLAP_MODE = Observable("overlap_k2", "longest overlap wave", "|q(k)|² at k = 2π / L along x")
+_GAP = Observable(REPLICA_GAP, "energy of one replica less the other's", "0 in equilibrium")
+
+
+def of_one_replica(model: SpinSystem) -> list[Observable]:
+    """The functions of one configuration, which its energy's histogram can reweight."""
+    found = [*_THERMAL, _SIGNED] if model.field else [*_THERMAL]
+    return [*found, *_STAGGERED] if is_staggered(model) else found
+
+
+def is_staggered(model: SpinSystem) -> bool:
+    """Whether it is an Ising antiferromagnet with a ground state that satisfies every bond."""
+    has_pattern = min(model.J) < 0 and model.disorder != "bimodal"
+    return has_pattern and model.name == "ising" and not model.is_frustrated
+
+
+def squared_means(model: SpinSystem) -> list[str]:
+    """The observables whose thermal mean, squared, is part of a response."""
+    signed = ["magnetisation"] if model.field and model.name == "ising" else []
+    return ["energy", "abs_magnetisation", *signed]
+
+
+def declared(model: SpinSystem) -> list[Observable]:
+    found = of_one_replica(model)
+    if model.is_quenched:
+        definition = "its product between two replicas, whose mean is the thermal mean squared"
+        names = squared_means(model)
+        found += [Observable(f"{n}_product", f"product of the {n}", definition) for n in names]
+        found.append(_GAP)
+    else:
+        found += _histograms(found)
+    if "correlation" in model.measure:
+        found.append(_FIRST_MODE)
+    if "overlap" in model.measure:
+        found += [*_OVERLAP, _OVERLAP_MODE] if model.periodic else _OVERLAP
+    if "clusters" in model.measure:
+        dim = model.structure.dim
+        of_clusters = measurements.observables(model.measure, model.wraps, model.sites(), dim)
+        if not _clusters_are_critical(model):
+            of_clusters = [replace(each, crosses=False) for each in of_clusters]
+        found += of_clusters
+        if model.is_uniform_ferromagnet:
+            found += derivative_observables(model.differentiated, "T")
+    return found
+
+
+def _histograms(observables: list[Observable]) -> list[Observable]:
+    meanings = {"share": "share of the sweeps whose energy is in the bin"}
+    meanings |= {
+        each.name: f"that share times their mean {each.definition}" for each in observables
+    }
+    return [
+        Observable(f"level_{name}", f"{name} by energy level", meaning, bins=LEVELS, pooled=False)
+        for name, meaning in meanings.items()
+    ]
+
+
+def _clusters_are_critical(model: SpinSystem) -> bool:
+    """Whether the Fortuin-Kasteleyn clusters begin to percolate where the spins order."""
+    return not (model.field or model.is_frustrated)
+
+
+def derived(model: SpinSystem, cluster_weight: str) -> list[Derived]:
+    def variance(second: str, name: str) -> str:
+        return f"{second} - {name}_product" if model.is_quenched else f"{second} - {name}**2"
+
+    # Curves cross only for the order that the model has.
+    is_magnet = _is_magnet(model)
+    found = [
+        Derived(
+            "specific_heat", "specific heat", f"sites * ({variance('energy_2', 'energy')}) / T**2"
+        ),
+        Derived("susceptibility", "susceptibility", "sites * magnetisation_2 / T", exponent="γ/ν"),
+        _binder("binder", "Binder cumulant", "magnetisation", is_magnet),
+        Derived(
+            "connected_susceptibility",
+            "connected susceptibility",
+            f"sites * ({variance('magnetisation_2', 'abs_magnetisation')}) / T",
+            exponent="γ/ν",
+        ),
+    ]
+    if "magnetisation" in squared_means(model):
+        formula = f"sites * ({variance('magnetisation_2', 'magnetisation')}) / T"
+        found.append(Derived("field_susceptibility", "susceptibility in the field", formula))
+    if is_staggered(model):
+        found.append(_binder("staggered_binder", "staggered Binder cumulant", "staggered", True))
+    if "correlation" in model.measure:
+        long_name = "second-moment correlation length"
+        found.append(_length("correlation_length", long_name, "magnetisation", is_magnet))
+    if "overlap" in model.measure:
+        found += [
+            _binder("overlap_binder", "Binder cumulant of the overlap", "overlap", True),
+            Derived(
+                "overlap_susceptibility",
+                "spin-glass susceptibility",
+                "sites * overlap_2",
+                exponent="γ/ν",
+            ),
+        ]
+        if model.periodic:
+            found.append(_length("overlap_length", "overlap correlation length", "overlap", True))
+    if "clusters" in model.measure:
+        has_polynomial = _clusters_are_critical(model) and not model.is_quenched
+        found += measurements.derived(
+            model.measure, model.is_flat_torus and has_polynomial, cluster_weight
+        )
+    return found
+
+
+def _is_magnet(model: SpinSystem) -> bool:
+    """With a quarter of its signs wrong, or more, a model is taken to be a glass."""
+    strength, J = model.disorder_strength or 0, min(model.J)
+    if model.disorder == "bimodal":
+        return J > 0 and strength < 0.25
+    if model.disorder == "gaussian":
+        return strength < 1.5 * J
+    return J >= 0 or (model.is_frustrated and sum(model.cell_couplings) > -min(model.J))
+
+
+def _binder(name: str, long_name: str, of: str, crosses: bool) -> Derived:
+    formula = f"1 - {of}_4 / (3 * {of}_2**2)"
+    return Derived(name, long_name, formula, kind="binder", crosses=crosses)
+
+
+def _length(name: str, long_name: str, of: str, crosses: bool) -> Derived:
+    formula = f"sqrt({of}_2 / {of}_k2 - 1) / (2 * sin(pi / round(aspect * L)))"
+    return Derived(name, long_name, formula, kind="length", crosses=crosses)
+
+
+def site_waves(graph: Graph) -> Reals:
+    """The cosine and the sine of the longest wave along x, in the shape (2, site)."""
+    assert graph.positions is not None
+    assert graph.box is not None
+    phase = 2 * np.pi * (graph.positions * np.linalg.inv(graph.box)[:, 0]).sum(axis=1)
+    return np.array([np.cos(phase), np.sin(phase)])
+
+
+def overlap_waves(model: SpinSystem, graph: Graph) -> Reals:
+    """`site_waves`, but with one phase for each layer of cells. They are 0 off a torus."""
+    if not model.periodic:
+        return np.zeros((2, graph.sites))
+    if not isinstance(model.structure, UnitCell):
+        return site_waves(graph)
+    layers = model.region.shape[0]
+    phase = 2 * np.pi * np.arange(layers) / layers
+    return np.repeat([np.cos(phase), np.sin(phase)], graph.sites // layers, axis=1)
+
+
+def first_mode(history: np.ndarray, q: int, waves: Reals) -> Reals:
+    """|m(k)|² of each sweep's spins."""
+    count, sites = history.shape
+    cells = (history + q * np.arange(count)[:, None]).ravel()
+    parts = [np.bincount(cells, np.tile(wave, count), count * q) for wave in waves]
+    modes = np.reshape(parts, (2, count, q))
+    modes -= modes.mean(axis=2, keepdims=True)
+    return np.asarray((modes**2).sum(axis=(0, 2)) * q / (q - 1) / sites**2)
+
+
+def overlap_values(overlap: Reals, wave: Reals, sites: int) -> Values:
+    """From each sweep's sum of s s', and the squared size of that sum's longest wave."""
+    second = (overlap / sites) ** 2
+    return {"overlap_2": second, "overlap_4": second**2, "overlap_k2": wave / sites**2}
