@@ -23,6 +23,8 @@ NAMES = (
     "disks",
     "ising",
     "rigidity",
+    "random_cluster",
+    "spin_glass",
 )
 
 

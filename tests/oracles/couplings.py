@@ -53,27 +53,31 @@ def _acceptance(spins, site, new, system, T):
     return 0.5 if abs(change) < 1e-9 else min(1, math.exp(-change / T))
 
 
-def metropolis_in_order(spins, system, q, T, key, time):
+def _by_colour(bonds, occupied):
+    """Each site has the least colour that no earlier neighbour has."""
+    colours = []
+    for site in range(len(occupied)):
+        earlier = bonds[bonds.max(axis=1) == site].min(axis=1)
+        colours.append(min(set(range(20)) - {colours[each] for each in earlier if each < site}))
+    return [site for site in np.argsort(colours, kind="stable") if occupied[site]]
+
+
+def metropolis_by_words(spins, system, q, T, key, time):
     """`system` has the last five arguments of `energies`."""
     spins, sites = spins.copy(), len(spins)
     words = philox.words(key, time << 16 | 0xFFFD, 2 * sites)
-    for site in np.flatnonzero(system[2]):
+    for site in _by_colour(system[0], system[2]):
         new = (int(spins[site]) + 1 + (words[sites + site] * (q - 1) >> 64)) % q
         if (words[site] >> 11) / 2**53 < _acceptance(spins, site, new, system, T):
             spins[site] = new
     return spins
 
 
-def metropolis_by_colour(spins, system, T, key, time):
-    spins, colours = spins.copy(), []
-    for site in range(len(spins)):
-        earlier = system[0][(system[0].max(axis=1) == site)].min(axis=1)
-        colours.append(min(set(range(20)) - {colours[each] for each in earlier if each < site}))
+def metropolis_by_variates(spins, system, T, key, time):
+    spins = spins.copy()
     uniforms = philox.uniforms(key, time << 16 | 0xFFFD, 0, len(spins)) / 2**64
-    for site in np.argsort(colours, kind="stable"):
-        if system[2][site] and uniforms[site] < _acceptance(
-            spins, site, 1 - spins[site], system, T
-        ):
+    for site in _by_colour(system[0], system[2]):
+        if uniforms[site] < _acceptance(spins, site, 1 - spins[site], system, T):
             spins[site] ^= 1
     return spins
 

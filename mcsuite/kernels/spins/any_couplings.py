@@ -55,7 +55,8 @@ class SpinGraph(NamedTuple):
     first: Indices  # site s has the neighbours `neighbour[first[s] : first[s + 1]]`
     neighbour: Indices
     strength: Reals  # the coupling to each of those
-    pattern: Reals  # ±1 for each site in a ground state, or 0
+    order: Indices  # the sites by colour, so that one update need not wait for the last
+    pattern: Indices  # ±1 for each site in a ground state, or 0
     waves: Reals  # (2, site): the cosine and the sine of the longest wave along x
 
 
@@ -102,7 +103,7 @@ def _is_accepted(cost: float, uniform: float) -> bool:
 def _metropolis(
     graph: SpinGraph, work: SpinWork, spins: Spins, beta: float, key: Word, time: int
 ) -> None:
-    """Offer each site in turn another state. Site i takes words i and N + i of the substream.
+    """Offer each site another state. Site i takes the words i and N + i of the substream.
 
     A move that costs nothing is made half of the time. Were it always made, free spins would flip
     in step for ever.
@@ -111,7 +112,7 @@ def _metropolis(
     strength, state, words = unchecked(graph.strength), unchecked(spins), unchecked(work.words)
     sites, q = len(spins), graph.q
     draw_words(key, substream_at(time, METROPOLIS), 0, sites * min(q - 1, 2), work.words)
-    for site in range(sites):
+    for site in graph.order:
         old = np.int64(state[site])
         new = old + 1 + np.int64(multiply_high(words[sites + site], Word(q - 1)))
         new = select(new < q, new, new - q)
@@ -191,14 +192,18 @@ def _houdayer(
 def _measure(graph: SpinGraph, work: SpinWork, spins: Spins, now: Reals, walker: int) -> None:
     ends, coupling = unchecked(graph.network.bonds), unchecked(graph.coupling)
     state, population = unchecked(spins), work.population
-    gained, staggered, occupied = 0.0, 0.0, 0
+    gained, staggered, occupied = 0.0, 0, 0
     for bond in range(len(graph.coupling)):
         gained += coupling[bond] * np.int64(state[ends[2 * bond]] == state[ends[2 * bond + 1]])
-    population[:] = 0
+    turned = 0
     for site in range(len(spins)):
+        occupied, turned = occupied + unchecked(graph.occupied)[site], turned + state[site]
+        staggered += unchecked(graph.pattern)[site] * (1 - 2 * np.int64(state[site]))
+    population[:] = 0
+    if graph.q == 2:  # A sum in a register does not wait for the one before to be stored.
+        population[0], population[1] = occupied - turned, turned
+    for site in range(len(spins) if graph.q > 2 else 0):
         population[state[site]] += graph.occupied[site]
-        occupied += graph.occupied[site]
-        staggered += graph.pattern[site] * (1 - 2 * np.int64(state[site]))
     now[ENERGY, walker] = graph.constant - gained - graph.field * population[0]
     now[SQUARED_ORDER, walker] = order_of(population) * float(occupied) ** 2 if occupied else 0
     now[MAGNETISATION, walker] = (graph.q * population[0] - occupied) / (graph.q - 1)

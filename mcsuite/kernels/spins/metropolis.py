@@ -90,7 +90,7 @@ class Acceptance(NamedTuple):
 
 
 def greedy_colours(rows: Rows) -> Counts:
-    """For each site in turn, the least colour that no earlier neighbour has."""
+    """For each site in turn, the least colour that no earlier neighbour has, up to 63."""
     colours = np.zeros(len(rows.first) - 1, np.int64)
     _colour(rows, colours)
     return colours
@@ -103,7 +103,7 @@ def _colour(rows: Rows, colours: Counts) -> None:
         for i in range(rows.first[site], rows.first[site + 1]):
             if rows.neighbour[i] < site:
                 taken |= ONE << Word(colours[rows.neighbour[i]])
-        colours[site] = lowest(~taken)
+        colours[site] = lowest(~taken | ONE << Word(63))
 
 
 @inline

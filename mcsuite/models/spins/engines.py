@@ -104,7 +104,8 @@ class Engine:
             first,
             neighbour,
             coupling[bond],
-            self._pattern,
+            _order_of(self.graph),
+            self._pattern.astype(np.int32),
             overlap_waves(model, self.graph),
         )
 
@@ -171,9 +172,17 @@ def _terms_of(lattice: Undiluted) -> _Terms:
             np.append(offsets, -offsets),
             np.append(ends, ends + len(offsets)),
             np.array([term, term + len(offsets)], np.int32),
-            metropolis.greedy_colours(rows_of(network_of(graph, False), True)).astype(np.uint8),
+            _colours_of(graph),
         )
     return _known_terms[graph]
+
+
+def _colours_of(graph: Graph) -> NDArray[np.uint8]:
+    return metropolis.greedy_colours(rows_of(network_of(graph, False), True)).astype(np.uint8)
+
+
+def _order_of(graph: Graph) -> NDArray[np.int32]:
+    return np.argsort(_colours_of(graph), kind="stable").astype(np.int32)
 
 
 _known_terms: weakref.WeakKeyDictionary[Graph, _Terms] = weakref.WeakKeyDictionary()

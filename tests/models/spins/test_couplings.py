@@ -74,7 +74,7 @@ def test_bit_parallel_metropolis_is_the_oracles(settings):
         **{"T": 2.0, "method": "metropolis", "start": "random", **settings}, measure=["overlap"]
     )
     assert point.has_bit_metropolis
-    follow(point, lambda s, system, *at: oracle.metropolis_by_colour(s, system, point.T, *at))
+    follow(point, lambda s, system, *at: oracle.metropolis_by_variates(s, system, point.T, *at))
 
 
 @pytest.mark.parametrize("method", ["metropolis", "swendsen_wang"])
@@ -94,14 +94,14 @@ def test_bit_parallel_metropolis_is_the_oracles(settings):
 )
 def test_sweeps_with_any_couplings_are_the_oracles(kind, settings, method):
     point = kind(T=1.5, method=method, start="random", **settings)
-    step = oracle.metropolis_in_order if method == "metropolis" else oracle.swendsen_wang
+    step = oracle.metropolis_by_words if method == "metropolis" else oracle.swendsen_wang
     follow(point, lambda s, system, *at: step(s, system, point.states, point.T, *at))
 
 
 @pytest.mark.parametrize("disorder", DISORDERS, ids=str)
 def test_houdayers_move_is_the_oracles(disorder):
     point = Ising(L=8, T=1.5, method="houdayer", start="random", measure=["overlap"], **disorder)
-    follow(point, lambda s, system, *at: oracle.metropolis_in_order(s, system, 2, point.T, *at))
+    follow(point, lambda s, system, *at: oracle.metropolis_by_words(s, system, 2, point.T, *at))
 
 
 def exact_of(point, key=0):
