@@ -14,10 +14,12 @@ import mcising
 import numpy as np
 import peapods
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, laplacian
+from scipy.sparse.linalg import splu
 from scipy.spatial import cKDTree
 
 from benchmarks.harness import Side
+from mcsuite import Model, Streams
 
 rng = np.random.default_rng(0)
 cv2.setNumThreads(1)
@@ -112,11 +114,11 @@ def kd_tree(L: int, mean: float) -> Side:
 
 
 @functools.cache
-def _plain_c() -> ctypes.CDLL:
+def _plain_c(name: str = "union_find") -> ctypes.CDLL:
     with tempfile.TemporaryDirectory() as folder:
-        source, library = Path(__file__).with_name("union_find.c"), f"{folder}/union_find.so"
+        source, library = Path(__file__).with_name(f"{name}.c"), f"{folder}/{name}.so"
         flags = ["-O3", "-march=native", "-shared", "-fPIC"]
-        subprocess.run(["cc", *flags, source, "-o", library], check=True)
+        subprocess.run(["cc", *flags, source, "-o", library, "-lm"], check=True)
         return ctypes.CDLL(library)
 
 
@@ -130,3 +132,36 @@ def plain_c(L: int, p: float, sites: bool, density: float) -> Side:
         assert abs(clusters / L**2 / density - 1) < 0.05
 
     return Side(call, L * L)
+
+
+def plain_sticks(L: int, eta: float) -> Side:
+    """Its crossings are counted, which shows that it does the job."""
+    room, repeats = int(1.2 * eta * L * L), max(1, 100_000 // (L * L))
+    sticks, sizes = np.empty((room, 5)), np.zeros(room + 1, np.int64)
+    head, parent = np.empty(L * L, np.int32), np.empty(room, np.int32)
+    pointers = [ctypes.c_void_p(array.ctypes.data) for array in (sticks, head, parent, sizes)]
+
+    def call() -> object:
+        counts = rng.poisson(eta * L * L, repeats).tolist()
+        crossings = sum(_plain_c("sticks").film(L, count, *pointers) for count in counts)
+        assert abs(crossings / sum(counts) / (eta / np.pi) - 1) < 0.05
+        return sticks, head, parent, sizes
+
+    return Side(call, repeats * eta * L * L)
+
+
+def scipy_conductance(point: Model) -> Side:
+    """Sparse LU on the spanning cluster, with the best of SciPy's orderings."""
+
+    def call() -> object:
+        graph = point.replay(Streams(int(rng.integers(2**32)), range(1)))
+        links = csr_array((np.ones(len(graph.bonds)), graph.bonds.T), shape=(graph.sites,) * 2)
+        labels, (source, target) = connected_components(links, directed=False)[1], graph.faces
+        is_free = np.isin(labels, np.intersect1d(labels[source], labels[target]))
+        is_free[source] = is_free[target] = False
+        rows = laplacian(links + links.T).tocsr()[is_free]
+        options = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+        factors = splu(rows[:, is_free].tocsc(), "MMD_AT_PLUS_A", **options)
+        return factors.solve(-rows[:, source].sum(axis=1))
+
+    return Side(call, point.sites())

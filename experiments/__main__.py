@@ -25,6 +25,11 @@ NAMES = (
     "rigidity",
     "random_cluster",
     "spin_glass",
+    "cardy",
+    "sticks",
+    "correlated",
+    "invasion",
+    "random_graphs",
 )
 
 

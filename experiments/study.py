@@ -1,10 +1,12 @@
 """What a study is made of: runs or searches, and rows that compare fits with the literature."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 import yaml
 from matplotlib.figure import Figure
@@ -91,6 +93,15 @@ class Row:
             f"{fit.smallest.item():g}",
             f"{fit.chi2.item():.1f} / {fit.dof.item()}",
         ]
+
+
+def extrapolated(means: Any, errors: Any, terms: Sequence[Any], smallest: float) -> xr.Dataset:
+    """The constant of a linear fit with those further `terms`, in the form that a `Row` takes."""
+    design = np.column_stack([np.ones(len(means)), *terms]) / np.asarray(errors)[:, None]
+    solver, target = np.linalg.pinv(design), np.asarray(means) / np.asarray(errors)
+    found = {"value": solver[0] @ target, "error": np.linalg.norm(solver[0]), "smallest": smallest}
+    chi2, dof = ((design @ solver @ target - target) ** 2).sum(), len(means) - design.shape[1]
+    return xr.Dataset(found | {"chi2": chi2, "dof": dof})
 
 
 def table(rows: list[Row]) -> str:

@@ -11,6 +11,8 @@ import yaml
 
 _CONTINUUM = {2: 1.12808737, 3: 0.34189}
 """η_c of disks and spheres without cores: Mertens and Moore 2012; Xun, Hao and Ziff 2020."""
+_STICKS = 5.6372858
+"""Mertens and Moore 2012."""
 
 
 @functools.cache
@@ -23,7 +25,13 @@ def lattice_entries() -> dict[str, Any]:
 def critical_point(model: str, parameters: Mapping[str, Any]) -> float | None:
     """The critical point of a built-in model, given all its other parameters, if it is known."""
     if model == "disks":
-        return None if parameters.get("core") else _CONTINUUM.get(parameters.get("dim", 2))
+        has_two_sizes = (
+            parameters.get("size_ratio", 1) < 1 and 0 < parameters.get("small_share", 0) < 1
+        )
+        is_known = not (parameters.get("core") or has_two_sizes)
+        return _CONTINUUM.get(parameters.get("dim", 2)) if is_known else None
+    if model == "sticks":
+        return _STICKS
     lattice, dim = parameters.get("lattice", ""), parameters.get("dim")
     if dim in (2, 3):
         lattice, dim = ("square", "cubic")[dim - 2], None

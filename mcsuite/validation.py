@@ -26,7 +26,10 @@ class Check(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class ExactCase:
-    """`settings` are written as on the command line, with the model's name first."""
+    """`settings` are written as on the command line, with the model's name first.
+
+    Of several points, the first is compared.
+    """
 
     settings: str
     exact: dict[str, float]
@@ -38,7 +41,7 @@ class ExactCase:
         estimates, found = estimate(scalars_of(ds)), []
         label = " ".join([model, *(pair for pair in pairs if not pair.startswith(_EFFORT))])
         for name, exact in self.exact.items():
-            mean, error = estimates[name].item(), estimates[f"{name}_error"].item()
+            mean, error = (estimates[each].values.item(0) for each in (name, f"{name}_error"))
             off = (mean - exact) / (error or 1e-12)
             found.append(Check(label, name, mean, error, exact, off, abs(off) <= TOLERANCE))
         return found

@@ -29,10 +29,13 @@ class Case(NamedTuple):
 PLANE = ["square", "triangular", "honeycomb", "kagome", "3.12.12", "4.6.12", "4.8.8", "3.4.6.4"]
 PLANE += ["3.3.3.3.6", "3.3.4.3.4", "3.3.3.4.4"]
 ERRORS = dict.fromkeys(PLANE, 2e-5) | dict.fromkeys(["cubic", "bcc", "fcc", "diamond"], 2e-4)
+ERRORS |= {"hcp": 2e-4}
 ERRORS |= {"penrose": 1e-3, "delaunay": 1e-3}
 MODELS = ("site", "bond")
 CASES = [Case(model, lattice, error) for lattice, error in ERRORS.items() for model in MODELS]
 CASES += [Case(model, "hypercubic", 2e-4, dim) for dim in (4, 5) for model in MODELS]
+
+CASES.append(Case("site", "pyrochlore", 2e-4))
 
 ENSEMBLES = {
     case.name: Search(case.model, case.error, lattice=case.lattice, dim=case.dim) for case in CASES

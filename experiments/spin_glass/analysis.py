@@ -31,8 +31,10 @@ def analyse(stores: Stores) -> tuple[list[Row], Figure]:
         mcsuite.fit_threshold(stores["glass"], name)
         for name in ("overlap_length", "overlap_binder")
     )
+    given = mcsuite.fit_threshold(stores["glass"], "overlap_length", crossing=0.6516)
     rows = [
         Row("T_c, from ξ / L", length, 1.1019, uncertainty=0.0029),
+        Row("T_c, given that ξ / L is 0.6516 there", given, 1.1019, uncertainty=0.0029),
         Row("T_c, from the Binder cumulant", binder, 1.1019, uncertainty=0.0029),
     ]
     return rows, panels(length, binder)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from mcsuite.analysis.fitting.points import Points, Reals
-from mcsuite.analysis.grid import control_of, filled, is_store, shares_realisations
+from mcsuite.analysis.grid import control_of, filled, is_store, model_config, shares_realisations
 from mcsuite.analysis.physics import case_of, crossing_among
 from mcsuite.analysis.statistics.estimates import quantities
 from mcsuite.analysis.statistics.jackknife import FEWEST_FOR_ZERO, Jackknife
@@ -27,6 +27,7 @@ from mcsuite.store.reader import scalars_of
 _MOST_SHARED = 200
 """Of the points of one size that share realisations. More would add nothing but time."""
 _FEWEST_FOR_CURVE = 4
+_SAME_SHAPE = 0.005
 
 
 class Column(NamedTuple):
@@ -57,6 +58,7 @@ class Measured:
             raise InputError("a scaling fit needs a model with sizes L.")
         resamples = _resampled(sliced, histograms) if is_store(sliced) else resamples_of(sliced)
         measured = cls(sliced, resamples, list(sliced.attrs.get("warnings", [])))
+        measured.warnings += _of_shapes(sliced)
         if resamples:
             measured.warnings += resamples.warnings
             batches = (resamples.counts > 0).sum(BATCH)
@@ -190,6 +192,23 @@ class Measured:
         values = array.variable.set_dims([*self._grid, *rest]).values
         values = values if self.control else values[:, None]
         return np.broadcast_to(values, (len(self.sizes), len(self.controls), *values.shape[2:]))
+
+
+def _of_shapes(sliced: xr.Dataset) -> list[str]:
+    """A box has a whole number of cells along x, so its shape may change with its size."""
+    aspect = (
+        sliced["aspect"].item() if "aspect" in sliced.coords else model_config(sliced).get("aspect")
+    )
+    sizes = sliced["L"].values
+    if not isinstance(aspect, float) or "lattice" not in model_config(sliced) or not len(sizes):
+        return []
+    shapes = np.round(aspect * sizes) / sizes
+    if np.ptp(shapes) <= _SAME_SHAPE * aspect:
+        return []
+    return [
+        f"the boxes differ in shape: round(aspect × L) / L is from {shapes.min():.4g} to "
+        f"{shapes.max():.4g}, which biases a fit. Take sizes for which aspect × L is whole."
+    ]
 
 
 def _resampled(store: xr.Dataset, histograms: bool) -> Resamples:

@@ -133,6 +133,8 @@ def backbone(
 
 def _measured(structure: Input, part: TwoTerminalGraph, with_conductance: bool) -> Backbone:
     graph, paths = part.graph, find_paths(part.graph)
+    if with_conductance and graph.weights is not None and not (graph.weights > 0).all():
+        raise InputError("a Graph's weights are its conductances, so they must be above 0.")
     counts = {name: None if math.isnan(n) else int(n) for name, n in paths.totals.items()}
     steps = counts["shortest_path"]
     tortuosity = conductance = effective = factor = voltages = None

@@ -93,10 +93,14 @@ def _open_network(source: Any, given: dict[str, Any]) -> Input:
     get = given.get
     if isinstance(source, Graph):
         if "weights" in given:
-            raise InputError("a Graph has no weights. Pass its bonds in its place.")
-        return GraphInput(
+            raise InputError(
+                "a Graph has no columns. Give it its own weights: Graph(..., weights=)."
+            )
+        opened = GraphInput(
             source, described("the graph", EdgeList(range(source.sites), source.bonds))
         )
+        opened.weights = source.weights
+        return opened
     edges = read_network(
         source,
         get("skip_lines"),

@@ -6,7 +6,7 @@ import numpy as np
 
 from mcsuite.kernels.configurations import SOURCE, TARGET, Network
 from mcsuite.kernels.jit import inline, kernel
-from mcsuite.kernels.simd.bits import Counts, Flags, Indices
+from mcsuite.kernels.simd.bits import Counts, Flags, Indices, Reals
 from mcsuite.kernels.simd.machine import unchecked
 
 
@@ -136,3 +136,27 @@ def _group(keys: Indices, per_item: int, first: Indices, items: Indices) -> None
     _count_keys(keys, first)
     for i in range(len(keys) - 1, -1, -1):
         items[_take_place(first, keys[i])] = i // per_item
+
+
+@kernel
+def sort_within_groups(first: Indices, items: Indices, values: Reals) -> None:
+    """Sort each of the short rows that `group` gave by its items' `values`."""
+    for key in range(len(first) - 1):
+        for end in range(first[key] + 1, first[key + 1]):
+            item, at = items[end], end
+            while at > first[key] and values[items[at - 1]] > values[item]:
+                items[at], at = items[at - 1], at - 1
+            items[at] = item
+
+
+class Incident(NamedTuple):
+    """The bonds at site s are `bond[first[s] : first[s + 1]]`, and lead to those of `neighbour`."""
+
+    first: Indices
+    neighbour: Indices
+    bond: Indices
+
+
+def incident_of(network: Network) -> Incident:
+    first, ends = group(network.bonds.ravel(), len(network.sides))
+    return Incident(first, network.bonds.ravel()[ends ^ 1], ends >> 1)

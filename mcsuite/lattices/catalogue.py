@@ -3,10 +3,13 @@
 import functools
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-from mcsuite.errors import InputError, choose
+import numpy as np
+
+from mcsuite.errors import InputError, choose, shown
 from mcsuite.lattices.cell import UnitCell, hypercubic
 from mcsuite.lattices.delaunay import Delaunay
 from mcsuite.lattices.graph import MAX_DIM, Graph
@@ -25,6 +28,10 @@ class Lattice(Verbatim):
     own: Structure | None = None
     description = ""
     """How a user's network was read."""
+    detailed: Graph | None = None
+    """That network with any weights and faces, which most models have no use for."""
+    find_site: Callable[[object], int | None] | None = None
+    """The number of one of its sites, by its name."""
 
     @classmethod
     def of_cell(cls, cell: UnitCell, title: str, as_listed: bool = False) -> "Lattice":
@@ -43,12 +50,33 @@ class Lattice(Verbatim):
             return self
         return Lattice.of_cell(self.own, self.rpartition("#")[0], as_listed=True)
 
+    def with_details(self, source: Sequence[object], target: Sequence[object]) -> "Lattice":
+        """The network with its weights, and with the sites that are named as its two faces."""
+        assert self.detailed is not None
+        assert self.find_site is not None
+        for name in (name for name in (*source, *target) if self.find_site(name) is None):
+            raise InputError(f"the network has no site {shown(name)}.")
+        own = self.detailed.faces or (np.zeros(0, np.int32),) * 2
+        first, second = (
+            np.unique(np.array([self.find_site(name) for name in names])) if names else face
+            for names, face in zip((source, target), own, strict=True)
+        )
+        if len(np.intersect1d(first, second)) or self.detailed.sites in (len(first), len(second)):
+            raise InputError("model.source and model.target must have different sites.")
+        lattice = Lattice.of_network(replace(self.detailed, faces=(first, second)))
+        vars(lattice).update(
+            {name: value for name, value in vars(self).items() if name not in vars(lattice)}
+        )
+        return lattice
+
     @classmethod
     def of_network(cls, graph: Graph) -> "Lattice":
         """Sites are numbered as they first appear, so their names make no difference."""
         content = graph.sites.to_bytes(8, "little") + graph.bonds.astype("<i4").tobytes()
         if graph.weights is not None:
             content += graph.weights.astype("<f8").tobytes()
+        for face in graph.faces or ():
+            content += np.append(face, -1).astype("<i4").tobytes()
         digest = hashlib.sha256(content).hexdigest()
         lattice = cls(f"network#{digest[:12]}")
         lattice.definition = {"sites": graph.sites, "bonds": len(graph.bonds), "sha256": digest}

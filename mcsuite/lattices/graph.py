@@ -44,6 +44,10 @@ class Graph:
     """The state of each site, in a replay of a spin model."""
     weights: NDArray[np.float64] | None = None
     """A number for each bond, such as its coupling or its conductance."""
+    radii: NDArray[np.float64] | None = None
+    """Shape (site), in a replay of particles of two sizes."""
+    directions: NDArray[np.float64] | None = None
+    """Shape (site, axis): a vector from one end of each stick to the other."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.sites, int | np.integer) or not 0 <= self.sites <= MAX_ITEMS:
@@ -61,6 +65,8 @@ class Graph:
         if periods is not None and not 1 <= periods <= MAX_DIM:
             raise InputError(f"a graph may have from 1 to {MAX_DIM} periods.")
         axes = None if self.positions is None else self.positions.shape[1]
+        self._set("radii", self.radii, np.float64, (self.sites,))
+        self._set("directions", self.directions, np.float64, (self.sites, axes))
         self._set("box", self.box, np.float64, (periods, axes))
         if self.faces is not None:
             first, second = (self._site_numbers("faces", face).ravel() for face in self.faces)

@@ -24,6 +24,7 @@ class RandomGraph(Structure):
     random = True
     is_spatial = False
     build_cost = (1e-7, 150)
+    build_overhead = 4e-4
 
     def __post_init__(self) -> None:
         if not 0 < self.degree <= MAX_DEGREE:

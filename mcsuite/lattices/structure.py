@@ -31,6 +31,10 @@ class Undiluted(NamedTuple):
         bonds = len(graph.bonds)
         return cls(graph, np.arange(bonds, dtype=np.int32), 64 * (bonds // 64 + 1))
 
+    @property
+    def substreams(self) -> int:
+        return int(self.variate.max(initial=0)) // self.per_substream + 1
+
     def dilute(self, sites: bool, p: float, keys: Bits) -> Configurations:
         """The realisation of each key, with its `sites` diluted or else its bonds."""
         network = network_of(self.graph, seams=False)
@@ -57,6 +61,8 @@ class Structure(ABC):
     """Whether it fills a box. A network has no positions, faces or seams."""
     build_cost: ClassVar[tuple[float, float]] = (0, 0)
     """Seconds for each realisation, and bytes, a site."""
+    build_overhead: ClassVar[float] = 0
+    """Seconds for each realisation, however small."""
 
     @property
     @abstractmethod

@@ -1,46 +1,46 @@
 """The conductance between two faces, by solving Kirchhoff's equations on the backbone."""
 
-from collections.abc import Callable
+import weakref
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsuite.kernels.configurations import SOURCE, TARGET, Network
-from mcsuite.kernels.simd.bits import Counts, Flags, Reals
+from mcsuite.kernels.configurations import SOURCE, TARGET
+from mcsuite.kernels.paths import star_mesh
+from mcsuite.kernels.simd.bits import Counts, Flags, Indices, Reals
 from mcsuite.lattices.graph import Graph, network_of
-from mcsuite.measure.multigrid import Electrode, solve
+from mcsuite.measure.multigrid import TOLERANCE, Electrode, solve
 
 NO_CURRENT = 1e-14
 """A bond with less than this share of the voltage across it counts as balanced."""
 
-_MOST_LOOPS_FOR_LU = 5000
-_FEWEST_FOR_MULTIGRID = 20_000
-_MOST_REFINEMENTS = 6
+_LEAF_SITES = 24
+_WORK_A_BOND, _LEAST_WORK = 12_000, 1e8
+"""In multiplications. If a direct solution would take more, multigrid is quicker."""
+_MOST_DIRECT_IN_PLANE, _MOST_DIRECT = 4_000_000, 500_000
+"""In bonds. Larger backbones are not even tried, for the sake of memory."""
 
 
-def conductances(network: Network, backbone: Flags, planar: bool) -> tuple[Reals, Counts]:
+def conductances(
+    graph: Graph, backbones: Flags, weights: Reals | None = None
+) -> tuple[Reals, Counts]:
     """For each realisation's backbone bonds: the conductance, and the bonds that carry current.
 
-    The realisations are solved as one system, which spares small lattices a call each.
+    `weights` has every bond's conductance in each realisation, if these are not 1.
     """
-    count, (owner, bond) = len(backbone), np.nonzero(backbone)
-    drops, voltage, free = _equations(network, owner, bond)
-    if len(free):
-        inner = drops[:, free]
-        loops = (len(bond) - len(free)) / count
-        solution = _solver((inner.T @ inner).tocsc(), planar or loops < _MOST_LOOPS_FOR_LU)
-        # Iterative refinement. Residuals are taken from voltage drops, which lose no digits.
-        for _ in range(_MOST_REFINEMENTS):
-            correction = solution(-(inner.T @ (drops @ voltage)))
-            voltage[free] += correction
-            if abs(correction).max() < NO_CURRENT / 10:
-                break
-    across = drops @ voltage
-    return (
-        np.bincount(owner, across**2, count).astype(float),
-        np.bincount(owner[abs(across) > NO_CURRENT], minlength=count),
-    )
+    direct, found = _DirectSolver(graph), np.zeros((2, len(backbones)))
+    for row, backbone in enumerate(backbones):
+        own = None if weights is None else weights[row]
+        conductance, voltage = direct.solve(backbone, own) or _iterated(
+            graph, backbone, own, None, (NO_CURRENT / 30) ** 2
+        )
+        one, other = graph.bonds[backbone].T
+        found[:, row] = (
+            conductance,
+            np.count_nonzero(abs(voltage[one] - voltage[other]) > NO_CURRENT),
+        )
+    return found[0], found[1].astype(np.int64)
 
 
 def conductance_alone(
@@ -51,9 +51,19 @@ def conductance_alone(
     `backbone` marks its bonds, and `weights` gives every bond's conductance, if these are not 1.
     `guess` is a voltage for each site, from which to start.
     """
+    found = _DirectSolver(graph).solve(backbone, weights)
+    return (found or _iterated(graph, backbone, weights, guess, TOLERANCE))[0]
+
+
+def _iterated(
+    graph: Graph,
+    backbone: Flags,
+    weights: Reals | None,
+    guess: NDArray[Any] | None,
+    tolerance: float,
+) -> tuple[float, Reals]:
+    """The conductance and each site's voltage, by multigrid."""
     network = network_of(graph, seams=False)
-    if weights is None and np.count_nonzero(backbone) < _FEWEST_FOR_MULTIGRID:
-        return float(conductances(network, backbone[None], planar=False)[0][0])
     is_free = np.zeros(graph.sites, np.bool_)
     for ends in graph.bonds.T:
         is_free[ends[backbone]] = True
@@ -68,13 +78,19 @@ def conductance_alone(
     touched = sides[:, 0] | sides[:, 1]
     direct = float(contact[touched == SOURCE | TARGET].sum())
     if not is_free.any():
-        return direct
+        return direct, (network.sides == SOURCE).astype(float)
     source, target = (
         Electrode(inner_end[chosen], contact[chosen])
         for chosen in ((touched == side) & (inner_end >= 0) for side in (SOURCE, TARGET))
     )
     voltage = np.zeros(np.count_nonzero(is_free)) if guess is None else guess[is_free].astype(float)
-    return direct + solve(graph.bonds, weights, node, source, target, voltage)
+    bonds = graph.bonds
+    if np.any(is_free[bonds[~backbone]].all(axis=1)):  # Closed bonds may lie between free sites.
+        bonds, weights = bonds[backbone], None if weights is None else weights[backbone]
+    conductance = direct + solve(bonds, weights, node, source, target, voltage, tolerance)
+    everywhere = (network.sides == SOURCE).astype(float)
+    everywhere[is_free] = voltage
+    return conductance, everywhere
 
 
 def conductance_through(
@@ -95,35 +111,68 @@ def conductance_through(
     return conductance, voltage.astype(np.float32)
 
 
-def _equations(network: Network, owner: Counts, bond: Counts) -> tuple[Any, Reals, Counts]:
-    """Set up Kirchhoff's equations for the backbone bonds `bond` of the realisations `owner`.
+class _DirectSolver:
+    """Working space for the star–mesh solutions of one graph's realisations."""
 
-    Return the matrix that turns node voltages into drops along the bonds, the voltages with only
-    the faces set, and the nodes whose voltages are unknown.
+    def __init__(self, graph: Graph) -> None:
+        self._graph, self._network = graph, network_of(graph, seams=False)
+        self._order: star_mesh.Elimination | None = None
+        self._needs, self._room = np.zeros(4, np.int64), 1000
+        self._factors = star_mesh.new_factors(self._needs)
+
+    def solve(self, backbone: Flags, weights: Reals | None) -> tuple[float, Reals] | None:
+        """The conductance and each site's voltage; or None, if multigrid would be quicker."""
+        positions, count = self._graph.positions, np.count_nonzero(backbone)
+        is_flat = positions is not None and positions.shape[1] <= 2
+        if count > (_MOST_DIRECT_IN_PLANE if is_flat else _MOST_DIRECT):
+            return None
+        if (order := self._planned(np.flatnonzero(backbone).astype(np.int32))) is None:
+            return None
+        if (order.needs > self._needs)[star_mesh.SHARES :].any():
+            self._needs = np.maximum(self._needs, order.needs + order.needs // 10)
+            self._factors = star_mesh.new_factors(self._needs)
+        given = np.zeros(0) if weights is None else np.require(weights, np.float64, ["C", "W"])
+        voltage = np.zeros(order.needs[star_mesh.NODES] + 2)
+        conductance = star_mesh.eliminate(self._network, given, order, self._factors, voltage)
+        return conductance, voltage[order.rank]
+
+    def _planned(self, chosen: Indices) -> star_mesh.Elimination | None:
+        most, outcome = _LEAST_WORK + _WORK_A_BOND * len(chosen), star_mesh.NO_ROOM
+        while outcome == star_mesh.NO_ROOM:
+            if self._order is None:
+                self._room = max(2 * self._room, 4 * len(chosen))
+                self._order = star_mesh.new_elimination(
+                    self._network, *_leaves(self._graph), self._room
+                )
+            outcome = star_mesh.plan_elimination(self._network, chosen, self._order, most)
+            if outcome == star_mesh.NO_ROOM:
+                self._order = None
+        return self._order if outcome == star_mesh.FITS else None
+
+
+_known_leaves: weakref.WeakKeyDictionary[Graph, tuple[Indices, int]] = weakref.WeakKeyDictionary()
+
+
+def _leaves(graph: Graph) -> tuple[Indices, int]:
+    """Each site's leaf, and their number. The box is halved each time across its longest axis.
+
+    Sites with no positions are taken to lie on a line, in their order.
     """
-    from scipy import sparse
-
-    sites = len(network.sides)
-    nodes, ends = np.unique(owner[:, None] * sites + network.bonds[bond], return_inverse=True)
-    sides, rows = network.sides[nodes % sites], np.repeat(np.arange(len(bond), dtype=np.int32), 2)
-    drops = sparse.csc_array(
-        (np.tile([1.0, -1.0], len(bond)), (rows, ends.ravel().astype(np.int32))),
-        shape=(len(bond), len(nodes)),
-    )
-    return drops, (sides == SOURCE).astype(float), np.flatnonzero(sides == 0)
-
-
-def _solver(laplacian: object, direct: bool) -> Callable[[Reals], Reals]:
-    """A function that solves the Laplacian's equations, by LU factors or by conjugate gradients.
-
-    The LU factors of a well-connected network in three dimensions take too much memory, but
-    conjugate gradients converge quickly there.
-    """
-    from scipy import sparse
-    from scipy.sparse import linalg
-
-    if direct:
-        options = {"SymmetricMode": True}
-        return linalg.splu(laplacian, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
-    jacobi = sparse.diags_array(1 / sparse.csc_array(laplacian).diagonal())
-    return lambda currents: linalg.cg(laplacian, currents, rtol=1e-7, M=jacobi)[0]
+    if graph in _known_leaves:
+        return _known_leaves[graph]
+    places = np.arange(graph.sites)[None] if graph.positions is None else graph.positions.T
+    lengths = np.ptp(places, axis=1) * (1 + 1e-9) + 1e-300
+    halvings, axes = np.zeros(len(places), int), []
+    for _ in range((graph.sites // _LEAF_SITES).bit_length()):
+        axes.append(int((lengths / 2**halvings).argmax()))
+        halvings[axes[-1]] += 1
+    cells = [
+        ((along - along.min()) / length * 2**count).astype(np.int32)
+        for along, length, count in zip(places, lengths, halvings, strict=True)
+    ]
+    leaf = np.zeros(graph.sites, np.int32)
+    for axis in axes:
+        halvings[axis] -= 1
+        leaf = 2 * leaf + (cells[axis] >> int(halvings[axis]) & 1)
+    _known_leaves[graph] = leaf, 2 ** len(axes)
+    return _known_leaves[graph]

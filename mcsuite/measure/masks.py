@@ -22,6 +22,8 @@ class Masks(NamedTuple):
     """Shape (realisation, site)."""
     open: Flags | None
     """Shape (realisation, bond). A bond at an empty site joins nothing, even if it is open."""
+    weights: Reals | None = None
+    """Shape (realisation, bond): the conductances, if they are not 1."""
 
     def on(self, graph: Graph) -> Configurations:
         is_open = np.ones((self.count, len(graph.bonds)), bool) if self.open is None else self.open
@@ -39,12 +41,12 @@ def scan_masks(
     return scanner.totals_of_masks(_packed(cell, undiluted, masks)), scanner.tally.histogram
 
 
-def scan_bond_bits(
-    cell: UnitCell, region: Region, bits: Bits, edges: Counts
+def scan_bits(
+    cell: UnitCell, region: Region, sites: Bits | None, bonds: Bits, edges: Counts
 ) -> tuple[Reals, Counts]:
-    """`scan_masks`, of `bond_bits` in the shape (realisation, step, word)."""
-    masks = np.full((len(bits), 1 + bits.shape[1], bits.shape[2] + 2), FULL)
-    masks[:, 1:, :-2] = bits
+    """`scan_masks`, of the occupied `sites` as bits, or all if None; and of their `bond_bits`."""
+    masks = np.full((len(bonds), 1 + bonds.shape[1], bonds.shape[2] + 2), FULL)
+    masks[:, 0, :-2], masks[:, 1:, :-2] = FULL if sites is None else sites, bonds
     scanner = Scanner(*slabs(cell, region), edges, MASKS, 0)
     return scanner.totals_of_masks(masks), scanner.tally.histogram
 

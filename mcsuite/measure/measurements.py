@@ -12,6 +12,7 @@ from mcsuite.kernels.configurations import Configurations
 from mcsuite.kernels.labelling.shape import find_shapes
 from mcsuite.kernels.labelling.union_find import graph_statistics
 from mcsuite.kernels.paths import backbone, bridges
+from mcsuite.kernels.simd.bits import Reals
 from mcsuite.lattices.graph import Graph, network_of
 from mcsuite.measure import clusters
 from mcsuite.measure.clusters import integer_bins, size_bins
@@ -153,16 +154,20 @@ def observables(
         ]
     if "paths" in measure and periodic is not False:
         found += _WITHOUT_FACES
-    elif "paths" in measure:
-        found += _BETWEEN_FACES
+    return found + between_faces(measure, most_sites) if periodic is False else found
+
+
+def between_faces(measure: Collection[str], most_sites: int) -> list[Observable]:
+    """Those of `paths` and `conductance`, in a box with two faces."""
+    found: list[Observable] = []
+    if "paths" in measure:
         definition = "probability that length <= shortest_path < length + length_width"
         bins = _length_bins(most_sites)
-        found += [
-            Observable("path_lengths", "shortest paths", definition, bins=bins, given="spanning")
-        ]
-    if "conductance" in measure:
-        found += _ELECTRICAL
-    return found
+        lengths = Observable(
+            "path_lengths", "shortest paths", definition, bins=bins, given="spanning"
+        )
+        found += [*_BETWEEN_FACES, lengths]
+    return found + _ELECTRICAL if "conductance" in measure else found
 
 
 def derived(measure: Collection[str], flat_torus: bool, q: str = "") -> list[Derived]:
@@ -186,6 +191,7 @@ def label_and_search(
     measure: Collection[str],
     most_sites: int,
     sites: float,
+    weights: Reals | None = None,
 ) -> Values:
     """`observables` on each realisation. Densities are per `sites`."""
     network = network_of(graph)
@@ -195,7 +201,7 @@ def label_and_search(
     return (
         values
         | {"cluster_sizes": sizes}
-        | search(graph, configurations, measure, most_sites, values.get("spanning"))
+        | search(graph, configurations, measure, most_sites, values.get("spanning"), weights)
     )
 
 
@@ -205,8 +211,13 @@ def search(
     measure: Collection[str],
     most_sites: int,
     spans: NDArray[Any] | None,
+    weights: Reals | None = None,
 ) -> Values:
-    """Those beyond cluster statistics. `spans` says which realisations do; None without faces."""
+    """Those beyond cluster statistics.
+
+    `spans` says which realisations do, and is None without faces. `weights` has the conductance of
+    each bond in each realisation, if these are not 1.
+    """
     network = network_of(graph, seams="shape" in measure)
     values: Values = {}
     if "shape" in measure:
@@ -230,7 +241,7 @@ def search(
             "non_bridge_density": rows[:, bridges.NON_BRIDGES] / bonds,
         }
     elif spans is not None and {"paths", "conductance"} & set(measure):
-        values |= _between_faces(graph, configurations, measure, most_sites, spans != 0)
+        values |= _between_faces(graph, configurations, measure, most_sites, spans != 0, weights)
     return values
 
 
@@ -240,8 +251,9 @@ def _between_faces(
     measure: Collection[str],
     most_sites: int,
     spans: NDArray[np.bool_],
+    weights: Reals | None,
 ) -> Values:
-    network = network_of(graph)
+    network = network_of(graph, seams=False)
     some: Values = {}
     found = backbone.find_backbones(
         network, Configurations(configurations.occupied[spans], configurations.open[spans])
@@ -249,9 +261,8 @@ def _between_faces(
     if "paths" in measure:
         some |= dict(zip(backbone.NAMES, found.rows.T, strict=True))
     if "conductance" in measure:
-        flat = graph.positions is not None and graph.positions.shape[1] <= 2
         some["conductance"], some["current_bonds"] = conductances(
-            network, found.bond_marks != 0, flat
+            graph, found.bond_marks != 0, None if weights is None else weights[spans]
         )
     values: Values = {name: np.full(len(spans), np.nan) for name in some}
     for name, array in values.items():

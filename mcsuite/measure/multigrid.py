@@ -41,6 +41,7 @@ def solve(
     source: Electrode,
     target: Electrode,
     voltage: Reals,
+    tolerance: float = TOLERANCE,
 ) -> float:
     """The conductance between two electrodes, held at the voltages 1 and 0.
 
@@ -53,6 +54,7 @@ def solve(
             from every node to an electrode.
         source, target: What the electrodes touch.
         voltage: A guess for each node, which is replaced by the solution.
+        tolerance: As `TOLERANCE`. The voltages are right to about its square root.
     """
     weights = np.ones(1) if weights is None else weights
     best = max(each.max(initial=0) for each in (weights, source.weights, target.weights))
@@ -65,13 +67,15 @@ def solve(
         net = kirchhoff.merged(one, other, scaled(weights), node, np.zeros(len(voltage)))
         del one, other
         high, low = (each._replace(weights=scaled(each.weights)) for each in (source, target))
-        power = _least_power(net, high, low, voltage)
+        power = _least_power(net, high, low, voltage, tolerance)
         if power > _LEAST_POWER:
             return float(power * best)
         best *= max(power, 1 / _WIDEST**2) * _WIDEST
 
 
-def _least_power(net: Resistors, source: Electrode, target: Electrode, voltage: Reals) -> float:
+def _least_power(
+    net: Resistors, source: Electrode, target: Electrode, voltage: Reals, tolerance: float
+) -> float:
     """By flexible conjugate gradients, which give up once the power is too low to be trusted."""
     for electrode in (source, target):
         np.add.at(net.ground, electrode.nodes, electrode.weights)
@@ -104,7 +108,7 @@ def _least_power(net: Resistors, source: Electrode, target: Electrode, voltage: 
         power -= gains[-1]
         if power < 1e-6 * measured:
             power = measured = measure()
-        if sum(gains[-watched:]) <= TOLERANCE * power or power < _LEAST_POWER / 2:
+        if sum(gains[-watched:]) <= tolerance * power or power < _LEAST_POWER / 2:
             return measure()
         if gains[-1] > gains[-_PATIENCE] / 100:
             watched = 3 * _PATIENCE  # A slow iteration can rest for a while before it goes on.

@@ -1,9 +1,10 @@
 """What the models that live on a lattice share: its parameters, and their checks."""
 
 import math
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, get_args
+from typing import Any, ClassVar, get_args
 
 from mcsuite.errors import InputError, choose
 from mcsuite.kernels.simd.bits import Bits, Word
@@ -32,6 +33,8 @@ class OnLattice(Base):
     degree: float | None = None
     degree_exponent: float | None = None
 
+    _takes_weights: ClassVar[bool] = False
+
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(
@@ -48,6 +51,12 @@ class OnLattice(Base):
     def _fit_to_network(self) -> None:
         if isinstance(self.structure, GivenNetwork):
             object.__setattr__(self, "L", self.structure.graph.sites)
+            detailed = self.lattice.detailed
+            if detailed and detailed.weights is not None and not self._takes_weights:
+                warnings.warn(
+                    "an ensemble's bonds are all alike: weights only leave out those of weight 0.",
+                    stacklevel=1,
+                )
         object.__setattr__(self, "boundary", "open")
         if getattr(self, "measure", ()) and set(self.measure) == {"wrapping"}:  # type: ignore[attr-defined]
             raise InputError("model.measure=wrapping needs seams or faces: a network has neither.")

@@ -68,6 +68,8 @@ def paint(graph: Graph, layers: Sequence[Layer], look: Look, ax: Axes) -> None:
     on_grid = flat and bool((places == places.round()).all())
     if shapes > _MOST_SHAPES or (look.tiles and on_grid and shapes):
         _as_pixels(graph, places, layers, on_grid, ax)
+    elif shapes and graph.directions is not None:
+        _as_sticks(graph, layers, ax)
     elif shapes:
         _as_shapes(graph, places, layers, look, ax)
         ax.autoscale_view()
@@ -120,6 +122,22 @@ def _segments(graph: Graph, places: Reals, bonds: NDArray[Any]) -> tuple[Reals, 
     return np.concatenate([lines, np.stack([far, far - half], axis=1)]), np.append(owners, seams)
 
 
+def _as_sticks(graph: Graph, layers: Sequence[Layer], ax: Axes) -> None:
+    """A bond shows as its two sticks."""
+    assert graph.positions is not None
+    assert graph.directions is not None
+    width = min(1.5, 0.06 * _POINTS_ACROSS / (1 + np.ptp(graph.positions, axis=0).max()))
+    for level, layer in enumerate(layers, 1):
+        sites = layer.sites if len(layer.sites) else np.unique(graph.bonds[layer.bonds])
+        centres, halves = graph.positions[sites], graph.directions[sites] / 2
+        lines = list(np.stack([centres - halves, centres + halves], axis=1))
+        strokes = LineCollection(lines, colors=layer.colour, linewidths=width * layer.weight)
+        strokes.set(rasterized=graph.sites > _MOST_VECTORS, zorder=level)
+        ax.add_collection(strokes)
+    ax.margins(0.005)
+    ax.autoscale_view()
+
+
 def _as_shapes(graph: Graph, places: Reals, layers: Sequence[Layer], look: Look, ax: Axes) -> None:
     assert graph.positions is not None
     extents = np.ptp(graph.positions[:, :3], axis=0)
@@ -140,8 +158,11 @@ def _as_shapes(graph: Graph, places: Reals, layers: Sequence[Layer], look: Look,
         centres = places[layer.sites]
         order, colour = np.argsort(centres[:, 2]), _shaded(layer.colour, centres[:, 2], places)
         dot = spacing * (1 if look.tiles else 0.3 * layer.weight)
-        for size, shade in ((look.diameter or dot, 1), (look.core, 0.55)):
-            if size and len(centres):
+        diameter = (
+            look.diameter or dot if graph.radii is None else 2 * graph.radii[layer.sites][order]
+        )
+        for size, shade in ((diameter, 1), (look.core, 0.55)):
+            if np.any(size) and len(centres):
                 rims = {"edgecolors": "white", "linewidths": width / 12 * bool(look.diameter)}
                 faces = colour[order] * [shade, shade, shade, 1]
                 spots = EllipseCollection(size, size, 0, units="xy", offsets=centres[order, :2])

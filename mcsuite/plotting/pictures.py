@@ -47,7 +47,7 @@ def _clusters(graph: Graph, look: Look) -> list[Layer]:
         shown[np.argsort(-sizes, kind="stable")[_SHOWN_IN_SPACE:]] = False
     colours, sites = cluster_colours(sizes), np.flatnonzero(shown[labels])
     bonds = np.flatnonzero(shown[labels[graph.bonds[:, 0]]] & configurations_of(graph).open[0])
-    if look.diameter or look.tiles:
+    if look.diameter or look.tiles or graph.directions is not None:
         bonds = bonds[:0]
     bond_colours = colours[labels[graph.bonds[bonds, 0]]] if len(bonds) else NAVY
     return [Layer(colours[labels[sites]] if len(sites) else NAVY, sites, bonds, bond_colours, 1.3)]
@@ -128,7 +128,7 @@ def laid_out(graph: Graph) -> Graph:
     if graph.sites > MOST_LAID_OUT:
         raise InputError(f"a network may have {MOST_LAID_OUT:,} sites in a picture.")
     links = csr_array((np.ones(len(graph.bonds)), tuple(graph.bonds.T)), shape=(graph.sites,) * 2)
-    labels, places = label_union_find(graph), np.zeros((graph.sites, 2))
+    labels, places = label_union_find(replace(graph, occupied=None)), np.zeros((graph.sites, 2))
     parts = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[1:-1])
     x = y = height = 0.0
     for sites in sorted(parts, key=len, reverse=True):

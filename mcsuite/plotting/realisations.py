@@ -52,9 +52,8 @@ def show(
         return draw_realisation(ds, realisation, view, ax, point)
     if realisation is not None or point:
         raise InputError("a graph is one realisation already, so there is nothing to choose.")
-    graph = ds if ds.positions is not None else laid_out(ds)
-    _check_size(graph.sites)
-    _draw(graph, view, PictureStyle(), ax := ax or new_axes(SQUARE))
+    _check_size(ds.sites)
+    _draw(ds, view, PictureStyle(), ax := ax or new_axes(SQUARE))
     return ax
 
 
@@ -77,7 +76,6 @@ def draw_realisation(
         while number < last and not find_paths(graph).sites.any():
             number += 1
             graph = realisation_of(model, *seed_of(at, number), ladder)
-    graph = graph if graph.positions is not None else laid_out(graph)
     _draw(graph, view, model.picture_style(), ax := ax or new_axes(SQUARE))
     values = ((dim, at[dim].item()) for dim in axes_of(at))
     words = (
@@ -110,7 +108,9 @@ def _draw(graph: Graph, view: str | None, style: PictureStyle, ax: Axes) -> None
     usual = style.view or ("clusters" if graph.spins is None else "spins")
     view = choose("view", view or usual, VIEWS)
     tiles = view == "spins" or (view == "clusters" and _has_empty_sites(graph))
-    draw(graph, view, Look(style.diameter, style.core, tiles), ax)
+    if graph.positions is None:
+        graph, tiles = laid_out(graph), view == "spins"
+    draw(graph, view, Look(style.diameter or graph.radii is not None, style.core, tiles), ax)
 
 
 def _has_empty_sites(graph: Graph) -> bool:

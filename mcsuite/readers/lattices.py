@@ -4,6 +4,7 @@ A network's file may be followed by options for reading it, as in `links.txt:col
 """
 
 import contextlib
+import functools
 import os
 import re
 import warnings
@@ -15,11 +16,12 @@ import numpy as np
 
 from mcsuite.errors import InputError, choose, shown
 from mcsuite.lattices.catalogue import Lattice, names
-from mcsuite.lattices.graph import Graph, configurations_of
+from mcsuite.lattices.graph import Graph, configurations_of, subgraph
 from mcsuite.readers import objects
 from mcsuite.readers.cell_file import read_cell
 from mcsuite.readers.formats import format_of
 from mcsuite.readers.networks.reading import described, read_network
+from mcsuite.readers.networks.site_names import find_site
 from mcsuite.readers.text.decoding import read_text
 from mcsuite.readers.text.yaml_file import MAX_BYTES
 
@@ -80,7 +82,9 @@ def _network(source: Any, options: str = "", given: str | None = None) -> Lattic
     """`options` are those after a file's name, and `given` is that name with them."""
     description = ""
     if isinstance(source, Graph):
-        sites, bonds = source.sites, source.bonds[configurations_of(source).open[0]]
+        detailed = subgraph(source, configurations_of(source))
+        detailed = Graph(source.sites, detailed.bonds, faces=source.faces, weights=detailed.weights)
+        site_names: Any = range(source.sites)
     else:
         reading = _options(options)
         # A matrix's diagonal stays by default, as stores know their lattice by all its bonds.
@@ -89,17 +93,14 @@ def _network(source: Any, options: str = "", given: str | None = None) -> Lattic
             edges = read_network(source, **reading)
         if has_no_loops:
             edges = edges.without_loops()
-        if edges.weights is not None:
-            warnings.warn(
-                "an ensemble's bonds are all alike: weights only leave out those of weight 0.",
-                stacklevel=1,
-            )
-        sites, bonds = len(edges.names), edges.bonds
+        site_names = edges.names
+        detailed = Graph(len(site_names), edges.bonds, weights=edges.weights)
         description = described(given or "model.lattice", edges)
-    if sites < 2 or not len(bonds):
+    if detailed.sites < 2 or not len(detailed.bonds):
         raise InputError("model.lattice: a network needs two sites and a bond.")
-    lattice = Lattice.of_network(Graph(int(sites), bonds))
-    lattice.description = description
+    lattice = Lattice.of_network(Graph(detailed.sites, detailed.bonds))
+    lattice.description, lattice.detailed = description, detailed
+    lattice.find_site = functools.partial(find_site, site_names)
     return lattice
 
 

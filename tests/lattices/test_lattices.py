@@ -18,7 +18,7 @@ from tests.oracles import lattices
 NEIGHBOURS = {"square": 4, "triangular": 6, "honeycomb": 3, "kagome": 4}
 ARCHIMEDEAN = ["3.12.12", "4.6.12", "4.8.8", "3.4.6.4", "3.3.3.3.6", "3.3.4.3.4", "3.3.3.4.4"]
 NEIGHBOURS |= {name: name.count(".") + 1 for name in ARCHIMEDEAN}
-NEIGHBOURS |= {"cubic": 6, "bcc": 8, "fcc": 12, "diamond": 4}
+NEIGHBOURS |= {"cubic": 6, "bcc": 8, "fcc": 12, "diamond": 4, "hcp": 12, "pyrochlore": 6}
 CELLS = [(name, None, z) for name, z in NEIGHBOURS.items()] + [
     ("hypercubic", d, 2 * d) for d in (1, 4, 6)
 ]

@@ -3,14 +3,20 @@
 import functools
 import itertools
 
+import numpy as np
+
 from tests.oracles.philox import variates
 
 
 @functools.lru_cache(maxsize=4)
 def all_bonds(cell, L, periodic):
-    """Each bond as (owner, other, substream, the seams crossed from owner to other)."""
+    """Each bond as (owner, other, substream, the seams crossed from owner to other).
+
+    `L` and `periodic` may have a value for each axis.
+    """
     basis = len(cell.sites)
-    places = list(itertools.product(range(L), repeat=cell.dim))
+    shape, wraps = (np.broadcast_to(each, cell.dim).tolist() for each in (L, periodic))
+    places = list(itertools.product(*map(range, shape)))
     number = {place: i for i, place in enumerate(places)}
     steps = [(*back[:-1], back[-1] * basis + owner - other) for back, owner, other in cell.bonds]
     substreams = sorted({*steps, (0,) * (cell.dim - 1) + (1,)})
@@ -18,9 +24,9 @@ def all_bonds(cell, L, periodic):
     for (back, owner, other), step in zip(cell.bonds, steps, strict=True):
         for place in places:
             there = [x - dx for x, dx in zip(place, back, strict=True)]
-            crossed = tuple(x // L for x in there)
-            if periodic or not any(crossed):
-                a, b = number[place], number[tuple(x % L for x in there)]
+            crossed, within = zip(*map(divmod, there, shape), strict=True)
+            if all(may or not does for may, does in zip(wraps, crossed, strict=True)):
+                a, b = number[place], number[within]
                 bonds.append(
                     (a * basis + owner, b * basis + other, substreams.index(step), crossed)
                 )
@@ -29,7 +35,8 @@ def all_bonds(cell, L, periodic):
 
 def realisation(cell, L, periodic, dilute_sites, p, key):
     """The occupied sites, and the open bonds as (site, site, seams crossed)."""
-    count, bonds = L**cell.dim * len(cell.sites), all_bonds(cell, L, periodic)
+    count = int(np.broadcast_to(L, cell.dim).prod()) * len(cell.sites)
+    bonds = all_bonds(cell, L, periodic)
     if dilute_sites:
         occupied = variates(key, 0, p, 0, count).tolist()
         kept = [(a, b, crossed) for a, b, _, crossed in bonds if occupied[a] and occupied[b]]

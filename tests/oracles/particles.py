@@ -2,6 +2,7 @@
 
 import itertools
 
+import networkx as nx
 import numpy as np
 from scipy.stats import poisson
 
@@ -35,3 +36,62 @@ def overlaps(points, L, periodic):
         for copy, squared in gaps(points, L, periodic)
         for a, b in np.argwhere(np.tril(squared < 1, -1)).tolist()
     ]
+
+
+def marks(points, key):
+    """Each particle's uniform number, from which it takes its size or its direction."""
+    counts = np.bincount(points[:, 0].astype(int)).tolist()
+    words = [word for x, count in enumerate(counts) for word in philox.words(key, 2**41 + x, count)]
+    return np.array([(word >> 11) / 2**53 for word in words])
+
+
+def copies(points, L, boundary):
+    wraps = [boundary == "periodic", *[boundary != "open"] * (points.shape[1] - 1)]
+    return itertools.product(*((-1, 0, 1) if each else (0,) for each in wraps))
+
+
+def unequal_overlaps(points, radii, L, boundary):
+    return [
+        (a, b, copy)
+        for copy in copies(points, L, boundary)
+        for a, b in itertools.combinations(range(len(points))[::-1], 2)
+        if np.linalg.norm(points[b] + L * np.array(copy) - points[a]) < radii[a] + radii[b]
+    ]
+
+
+def stick_crossings(points, angles, L, boundary):
+    """Each crossing as (later, earlier, seams crossed), with where it is along the two sticks."""
+    directions, found = np.column_stack([np.cos(angles), np.sin(angles)]), {}
+    for copy in copies(points, L, boundary):
+        gaps = (points + L * np.array(copy))[None] - points[:, None]
+        for a, b in np.argwhere(np.tril(np.linalg.norm(gaps, axis=2) < 1, -1)).tolist():
+            along = np.linalg.solve(np.column_stack([directions[a], -directions[b]]), gaps[a, b])
+            if abs(along).max() < 0.5:
+                found[a, b, copy] = along
+    return found
+
+
+def film_conductance(points, angles, crossings, L, junction, wire):
+    """By dense linear algebra. Nodes that no resistance parts are merged first."""
+    contacts, resistors = [[] for _ in points], []
+    for number, ((a, b, _), along) in enumerate(crossings.items()):
+        contacts[a].append((along[0], (number, 0)))
+        contacts[b].append((along[1], (number, 1)))
+        resistors.append(((number, 0), (number, 1), junction))
+    for stick, own in enumerate(contacts):
+        for wall, name in ((0, "source"), (L, "target")):
+            if abs(along := (wall - points[stick, 0]) / np.cos(angles[stick])) < 0.5:
+                own.append((along, name))
+        own.sort(key=lambda contact: contact[0])
+        resistors += [(u, v, wire * (t - s)) for (s, u), (t, v) in itertools.pairwise(own)]
+    merged = nx.utils.UnionFind()
+    for u, v, _ in (each for each in resistors if not each[2]):
+        merged.union(u, v)
+    graph = nx.MultiGraph()
+    graph.add_nodes_from(ends := [merged["source"], merged["target"]])
+    graph.add_weighted_edges_from((merged[u], merged[v], 1 / r) for u, v, r in resistors if r)
+    if not nx.has_path(graph, *ends):
+        return 0
+    nodes = [*ends, *nx.node_connected_component(graph, ends[0]) - set(ends)]
+    laplacian = nx.laplacian_matrix(graph.subgraph(nodes), nodes).toarray()
+    return 1 / np.linalg.inv(laplacian[1:, 1:])[0, 0]

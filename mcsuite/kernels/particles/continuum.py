@@ -41,9 +41,17 @@ from mcsuite.kernels.particles.mesh import (
     crossings_of,
     new_pairs,
     pair_layers,
+    reach_of,
     rows_a_layer,
 )
-from mcsuite.kernels.particles.poisson import Process, draw_layer, most_particles, new_process
+from mcsuite.kernels.particles.poisson import (
+    Population,
+    Process,
+    draw_layer,
+    most_particles,
+    new_mesh,
+    new_process,
+)
 from mcsuite.kernels.simd.bits import Bits, Counts, Indices, Reals, Word
 from mcsuite.kernels.simd.machine import keep_apart, unchecked
 
@@ -72,31 +80,32 @@ class _Carried(NamedTuple):
     windings: Counts
 
 
-def slab_depth(density: float, dim: int, L: int) -> int:
+def slab_depth(population: Population, L: int) -> int:
+    dim, density = population[:2]
     layer = density * L ** (dim - 1)
     return min(L, max(2, int(2**14 / (layer + L ** (dim - 1))), min(16, int(2**20 / (layer + 1)))))
 
 
 def particle_statistics(
-    density: float, dim: int, L: int, periodic: bool, depth: int, edges: Counts, keys: Bits
+    population: Population, L: int, periodic: bool, depth: int, edges: Counts, keys: Bits
 ) -> tuple[Reals, Counts]:
     """A row of totals for the realisation of each key, and the size histogram of them all."""
-    cells = L ** (dim - 1)
+    (dim, density), cells = population[:2], L ** (population.dim - 1)
     room, carried = (
-        most_particles(density * cells * (depth + 2)) + 8,
+        most_particles(density * cells * (depth + 2)),
         most_particles(2 * density * cells),
     )
-    mesh = Mesh(dim, L, periodic, np.zeros((depth + 2) * cells + 1, np.int32), np.zeros((3, room)))
+    mesh = new_mesh(population, L, periodic, (depth + 2) * cells, room)
     shift_of = pack_shifts(crossings_of(np.arange(27, dtype=np.int32), dim))
     kinds = (np.int32, np.int64, np.int64, np.uint8, np.int64, np.int32)
-    capacity = int(room * (1 + 2.5 * density))
+    capacity = int(room * (1 + 0.6 * population.degree))
     while True:
         forest = _Forest(*(np.zeros(room, kind) for kind in kinds), shift_of)  # type: ignore[arg-type,call-arg]
         carry = _Carried(*(np.zeros(carried, kind) for kind in (np.int32, *kinds[:5])))  # type: ignore[arg-type]
         rows, tally, process = (
             np.zeros((len(keys), PAIRS + 1)),
             new_tally(edges),
-            new_process(density, dim, L),
+            new_process(population, L),
         )
         if _scan(mesh, process, depth, new_pairs(capacity), forest, carry, tally, keys, rows):
             return rows, tally.histogram
@@ -148,9 +157,8 @@ def _label(
     windings = unchecked(forest.windings)
     for i in range(particles):
         parent[i], shift[i], size[i], windings[i] = i, 0, 1, 0
-        forest.sides[i] = SOURCE * (mesh.points[0, i] < 0.5) + TARGET * (
-            mesh.points[0, i] > mesh.L - 0.5
-        )
+        x, reach = mesh.points[0, i], reach_of(mesh, i)
+        forest.sides[i] = SOURCE * (x < reach) + TARGET * (x > mesh.L - reach)
     _join_within(parent, here, there, crossings, count)
     wound = 0
     for i in range(carried):
@@ -193,7 +201,7 @@ def _carry_on(mesh: Mesh, head: int, frontier: int, forest: _Forest, carry: _Car
             carry.to_leader[carried] = forest.shift[carry.source[leader]] - forest.shift[i]
             carry.sides[carried], forest.size[root] = forest.sides[root], 0
             carry.windings[carried] = forest.windings[root]
-            for axis in range(3):
+            for axis in range(len(mesh.points)):
                 mesh.points[axis, carried] = mesh.points[axis, i]
             carried += 1
     mesh.first[_NEW * cells] = carried

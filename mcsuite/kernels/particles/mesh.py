@@ -2,7 +2,8 @@
 
 Cells are numbered along x slowest. A *row* is the cells along the last axis, and a *layer* the rows
 at one x: L of them in three dimensions, and one in two. Positions always have three coordinates, of
-which the middle one is 0 in two dimensions.
+which the middle one is 0 in two dimensions. Further rows hold the sizes of unequal particles,
+or the directions of sticks.
 """
 
 from typing import Any, NamedTuple
@@ -12,9 +13,16 @@ import numpy as np
 from mcsuite.kernels.jit import apart, inline, kernel
 from mcsuite.kernels.random.philox import BUFFER, as_uniform, word_number
 from mcsuite.kernels.simd.bits import FULL, ZERO, Bits, Counts, Indices, Reals, Word, below
-from mcsuite.kernels.simd.lanes import LANES, closer_than_one
+from mcsuite.kernels.simd.lanes import LANES, closer_than_one, load_lanes
 from mcsuite.kernels.simd.machine import keep_apart, popcount, unchecked
 from mcsuite.kernels.simd.ranks import SPARE_RANKS, append_ranks
+from mcsuite.kernels.simd.reals import minus, plus, times, which_below
+
+EQUAL, UNEQUAL, STICKS = range(3)
+"""The kinds of particle. Each has as many further rows as its number."""
+REACH, RISE = 3, 4
+"""Those rows: how far a particle reaches along x, and how far that end of a stick is along y."""
+_MAGNITUDE = Word(2**63 - 1)
 
 
 class Mesh(NamedTuple):
@@ -22,7 +30,8 @@ class Mesh(NamedTuple):
     L: int
     periodic: bool
     first: Indices  # for each cell, its first particle; and one more for the end
-    points: Reals  # (3, particle), with room for a vector's worth more
+    points: Reals  # (row, particle), with room for a vector's worth more
+    kind: int = EQUAL
 
     @property
     def positions(self) -> Reals:
@@ -67,7 +76,7 @@ def mesh_of(positions: Reals, L: int, periodic: bool) -> tuple[Mesh, Counts]:
 
 
 def find_pairs(mesh: Mesh, capacity: int) -> Pairs:
-    """Every pair closer than 1. `capacity` is a guess at their number."""
+    """Every pair that overlaps. `capacity` is a guess at their number."""
     while (count := _find_pairs(mesh, pairs := new_pairs(capacity))) > capacity:
         capacity = count
     return Pairs(*(each[:count] for each in pairs))
@@ -84,8 +93,34 @@ def capacity_of(pairs: Pairs) -> int:
 
 
 @inline
+def reach_of(mesh: Mesh, i: int) -> float:
+    return float(mesh.points[REACH, i]) if mesh.kind else 0.5
+
+
+@inline
+def _which_overlap(mesh: Mesh, i: int, centre: Any, start: int) -> Word:
+    """A bit for each of a vector of particles from `start` that i overlaps, placed at `centre`."""
+    if mesh.kind == EQUAL:
+        return Word(closer_than_one(mesh.points, start, centre))
+    points, width = unchecked(mesh.points), mesh.points.shape[1]
+    dx = minus(load_lanes(points, start), centre[0])
+    dz = minus(load_lanes(points, 2 * width + start), centre[-1])
+    reach, own_reach = load_lanes(points, REACH * width + start), points[REACH * width + i]
+    if mesh.kind == UNEQUAL:
+        dy = minus(load_lanes(points, width + start), centre[1] * (mesh.dim == 3))
+        squares, touching = plus(times(dx, dx), times(dy, dy)), plus(reach, own_reach)
+        return Word(which_below(plus(squares, times(dz, dz)), times(touching, touching)))
+    # Sticks with half-vectors h and g, a gap d apart, cross if |d × h| and |d × g| < |h × g|.
+    rise, own_rise = load_lanes(points, RISE * width + start), points[RISE * width + i]
+    between = minus(times(own_reach, rise), times(own_rise, reach)) & _MAGNITUDE
+    to_own = minus(times(dx, own_rise), times(dz, own_reach)) & _MAGNITUDE
+    to_other = minus(times(dx, rise), times(dz, reach)) & _MAGNITUDE
+    return Word(which_below(to_own, between) & which_below(to_other, between))
+
+
+@inline
 def _pair_with(
-    points: Reals, centre: Any, i: int, others: tuple[Any, Any], pairs: Pairs, count: int
+    mesh: Mesh, centre: Any, i: int, others: tuple[Any, Any], pairs: Pairs, count: int
 ) -> int:
     """List the overlaps of particle i, placed at `centre`, with the range of particles `others`.
 
@@ -93,7 +128,7 @@ def _pair_with(
     """
     start, stop = 0 + others[0], 0 + others[1]
     while True:
-        near = closer_than_one(points, start, centre) & below(min(stop - start, LANES))
+        near = _which_overlap(mesh, i, centre, start) & below(min(stop - start, LANES))
         place = min(count, capacity_of(pairs))
         append_ranks(unchecked(pairs.here), place, near, ZERO, i, LANES)
         append_ranks(unchecked(pairs.there), place, near, FULL, start - 1, LANES)
@@ -117,9 +152,9 @@ def _pair_along(
         cell, x = int(zs[i]), xs[i] - moved[0]
         others = there[max(cell - 1, 0)], i if is_self else there[min(cell + 2, L)]
         if mesh.dim == 2:
-            count = _pair_with(points, (x, zs[i]), i, others, pairs, count)
+            count = _pair_with(mesh, (x, zs[i]), i, others, pairs, count)
         else:
-            count = _pair_with(points, (x, ys[i] - moved[1], zs[i]), i, others, pairs, count)
+            count = _pair_with(mesh, (x, ys[i] - moved[1], zs[i]), i, others, pairs, count)
     return count
 
 
@@ -134,7 +169,7 @@ def _pair_rows(mesh: Mesh, row: int, other: int, x: int, y: int, pairs: Pairs, c
         before, (own, far) = count, (0, L - 1) if z < 0 else (L - 1, 0)
         for i in range(here[own], here[own + 1]):
             centre = points[0, i] - x * L, points[1, i] - y * L, points[2, i] - z * L
-            count = _pair_with(points, centre, i, (there[far], there[far + 1]), pairs, count)
+            count = _pair_with(mesh, centre, i, (there[far], there[far + 1]), pairs, count)
         pairs.crossings[before:count] = WITHIN + 9 * x + 3 * y + z
     return count
 
@@ -184,7 +219,7 @@ def _is_covered(mesh: Mesh, x: float, y: float, z: float) -> bool:
                         y - j // rows * L - point[1],
                         z - k // L * L - point[2],
                     )
-                    covered |= dx * dx + dy * dy + dz * dz < 0.25
+                    covered |= dx * dx + dy * dy + dz * dz < reach_of(mesh, particle) ** 2
     return covered
 
 

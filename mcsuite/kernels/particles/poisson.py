@@ -1,7 +1,8 @@
 """Poisson points, drawn cell by cell, and so already sorted into the mesh.
 
 Layer x takes its cells' counts from the words of substream 2 x. Its particles take their places in
-their cells from the 32-bit halves of the words of substream 2 x + 1, `dim` halves each.
+their cells from the 32-bit halves of the words of substream 2 x + 1, `dim` halves each. Their sizes
+or directions, if they have any, come from the words of substream 2**41 + x.
 """
 
 import itertools
@@ -11,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsuite.kernels.jit import inline, kernel
-from mcsuite.kernels.particles.mesh import Mesh, rows_a_layer
-from mcsuite.kernels.random.philox import draw_words
+from mcsuite.kernels.particles.mesh import EQUAL, REACH, RISE, STICKS, Mesh, rows_a_layer
+from mcsuite.kernels.random.philox import as_uniform, draw_words
 from mcsuite.kernels.simd.bits import Bits, Word
 from mcsuite.kernels.simd.lanes import LANES
 from mcsuite.kernels.simd.machine import unchecked
@@ -21,7 +22,25 @@ _SURE = 4
 """Counts up to this are found, and their particles placed, without a branch."""
 
 
+_MARKS = 2**41
+_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(11))[::-1]
+_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(12))[::-1]
+"""Taylor series, which unlike a library's functions give the same bits everywhere."""
+
+
+class Population(NamedTuple):
+    dim: int
+    density: float
+    degree: float
+    """The mean number of others that a particle overlaps."""
+    kind: int = EQUAL
+    small_share: float = 0
+    small_radius: float = 0.5
+
+
 class Process(NamedTuple):
+    small_share: float
+    small_radius: float
     thresholds: Bits  # a cell has as many particles as there are thresholds below its word
     words: Bits
 
@@ -31,7 +50,8 @@ def most_particles(mean: float) -> int:
     return int(mean + 10 * math.sqrt(mean)) + 50
 
 
-def new_process(density: float, dim: int, L: int) -> Process:
+def new_process(population: Population, L: int) -> Process:
+    dim, density = population[:2]
     most = most_particles(density)
     weights = itertools.accumulate(
         range(1, most), lambda w, n: w * density / n, initial=math.exp(-density)
@@ -39,14 +59,43 @@ def new_process(density: float, dim: int, L: int) -> Process:
     thresholds = [min(int(total * 2**64), 2**64 - 1) for total in itertools.accumulate(weights)]
     cells = L ** (dim - 1)
     room = max(cells, most_particles(density * cells) * dim // 2 + 1) + 16
-    return Process(np.array([*thresholds, 2**64 - 1], Word), np.empty(room, Word))
+    sizes = float(population.small_share), float(population.small_radius)
+    return Process(*sizes, np.array([*thresholds, 2**64 - 1], Word), np.empty(room, Word))
 
 
-def draw_mesh(density: float, dim: int, L: int, periodic: bool, key: Word) -> Mesh:
-    points = np.zeros((3, most_particles(density * L**dim) + LANES))
-    mesh = Mesh(dim, L, periodic, np.zeros(L**dim + 1, np.int32), points)
-    _draw_mesh(mesh, new_process(density, dim, L), key)
+def new_mesh(population: Population, L: int, periodic: bool, cells: int, room: int) -> Mesh:
+    points = np.zeros((REACH + population.kind, room + LANES))
+    return Mesh(population.dim, L, periodic, np.zeros(cells + 1, np.int32), points, population.kind)
+
+
+def draw_mesh(population: Population, L: int, periodic: bool, key: Word) -> Mesh:
+    cells = L**population.dim
+    mesh = new_mesh(population, L, periodic, cells, most_particles(population.density * cells))
+    _draw_mesh(mesh, new_process(population, L), key)
     return mesh
+
+
+@inline
+def _series(terms: tuple[float, ...], square: float) -> float:
+    total = 0.0
+    for term in terms:
+        total = total * square + term
+    return total
+
+
+@inline
+def _draw_marks(mesh: Mesh, process: Process, key: Word, x: int, start: int, count: int) -> None:
+    draw_words(key, _MARKS + x, 0, count, process.words)
+    words, reach = unchecked(process.words), unchecked(mesh.points[REACH][start:])
+    if mesh.kind == STICKS:
+        rise = unchecked(mesh.points[RISE][start:])
+        for i in range(count):
+            angle = math.pi * (as_uniform(words[i]) - 0.5)
+            reach[i] = 0.5 * _series(_COSINE, angle * angle)
+            rise[i] = 0.5 * angle * _series(_SINE, angle * angle)
+    else:
+        for i in range(count):
+            reach[i] = process.small_radius if as_uniform(words[i]) < process.small_share else 0.5
 
 
 @inline
@@ -84,6 +133,8 @@ def draw_layer(mesh: Mesh, process: Process, key: Word, x: int, layer: int) -> N
         xs[at] = x + halves[own] * 2.0**-32
         ys[at] += halves[own + 1] * 2.0**-32 * (mesh.dim == 3)
         zs[at] += halves[own + mesh.dim - 1] * 2.0**-32
+    if mesh.kind:
+        _draw_marks(mesh, process, key, x, start, stop - start)
 
 
 @kernel

@@ -118,13 +118,34 @@ def as_uniform(word: Word) -> float:
 
 def uniform_of_each(keys: Bits, substream: int) -> Reals:
     """A number in [0, 1) for each realisation, from the first word of a substream."""
-    uniforms = np.empty(len(keys))
-    _uniform_of_each(keys, substream, np.empty(2 * LANES, Word), uniforms)
+    return uniforms_of_each(keys, substream, 1)[:, 0]
+
+
+def uniforms_of_each(keys: Bits, substream: int, count: int) -> Reals:
+    """Shape (realisation, word): numbers in [0, 1), from the first words of a substream."""
+    uniforms = np.empty((len(keys), count))
+    _uniforms_of_each(keys, substream, np.empty(BUFFER, Word), uniforms)
     return uniforms
 
 
 @kernel
-def _uniform_of_each(keys: Bits, substream: int, words: Bits, uniforms: Reals) -> None:
-    for i in range(len(keys)):
-        draw_words(keys[i], substream, 0, 1, words)
-        uniforms[i] = as_uniform(words[0])
+def _uniforms_of_each(keys: Bits, substream: int, words: Bits, uniforms: Reals) -> None:
+    for row in range(len(keys)):
+        for first in range(0, uniforms.shape[1], BUFFER):
+            count = min(BUFFER, uniforms.shape[1] - first)
+            draw_words(keys[row], substream, first, count, words)
+            for i in range(count):
+                uniforms[row, first + i] = as_uniform(words[i])
+
+
+def variates_of_each(keys: Bits, substream: int, p: float, words: int) -> Bits:
+    """Shape (realisation, word): the first Bernoulli variates of a substream."""
+    drawn = np.empty((len(keys), words + SPARE_WORDS), Word)
+    _variates_of_each(keys, substream, float(p), drawn)
+    return np.ascontiguousarray(drawn[:, :words])
+
+
+@kernel
+def _variates_of_each(keys: Bits, substream: int, p: float, drawn: Bits) -> None:
+    for row in range(len(keys)):
+        draw_variates(keys[row], substream, p, 0, 64 * (drawn.shape[1] - SPARE_WORDS), drawn[row])

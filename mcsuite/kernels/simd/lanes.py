@@ -29,7 +29,7 @@ class _LanesType(types.Type):
         super().__init__(name="lanes")
 
 
-_lanes = _LanesType()
+LANES_TYPE = _LanesType()
 register_model(_LanesType)(lambda manager, type_: models.PrimitiveModel(manager, type_, _VECTOR))
 
 
@@ -64,7 +64,7 @@ def copies(_: Any, word: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return splat(builder, args[0], LANES)
 
-    return _lanes(types.uint64), build
+    return LANES_TYPE(types.uint64), build
 
 
 @intrinsic
@@ -74,7 +74,7 @@ def counting_from(_: Any, first: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.add(splat(builder, args[0], LANES), _VECTOR(list(range(LANES))))
 
-    return _lanes(types.uint64), build
+    return LANES_TYPE(types.uint64), build
 
 
 @intrinsic
@@ -85,7 +85,7 @@ def any_set(_: Any, lanes: Any) -> Any:
         merged = call_llvm(builder, f"llvm.vector.reduce.or.v{LANES}i64", I64, args[0])
         return builder.icmp_unsigned("!=", merged, I64(0))
 
-    return types.boolean(_lanes), build
+    return types.boolean(LANES_TYPE), build
 
 
 @intrinsic
@@ -93,7 +93,7 @@ def sum_lanes(_: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return call_llvm(builder, f"llvm.vector.reduce.add.v{LANES}i64", I64, args[0])
 
-    return types.int64(_lanes), build
+    return types.int64(LANES_TYPE), build
 
 
 @intrinsic
@@ -103,7 +103,7 @@ def store_lanes(_: Any, words: Any, at: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
         store_vector(context, builder, words, *args)
 
-    return types.void(words, types.int64, _lanes), build
+    return types.void(words, types.int64, LANES_TYPE), build
 
 
 @intrinsic
@@ -114,7 +114,7 @@ def load_lanes(_: Any, words: Any, at: Any) -> Any:
         address = _address(context, builder, words, args[0], args[1], _VECTOR)
         return builder.load(address, align=1, typ=_VECTOR)
 
-    return _lanes(words, types.int64), build
+    return LANES_TYPE(words, types.int64), build
 
 
 @intrinsic(prefer_literal=True)
@@ -135,20 +135,20 @@ def popcount_lanes(_: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return call_llvm(builder, f"llvm.ctpop.v{LANES}i64", _VECTOR, args[0])
 
-    return _lanes(_lanes), build
+    return LANES_TYPE(LANES_TYPE), build
 
 
 def _define(operators: tuple[Any, ...], instruction: str) -> None:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            other = args[1] if right == _lanes else splat(builder, args[1], LANES)
+            other = args[1] if right == LANES_TYPE else splat(builder, args[1], LANES)
             return getattr(builder, instruction)(args[0], other)
 
-        return _lanes(_lanes, _lanes if right == _lanes else types.uint64), build
+        return LANES_TYPE(LANES_TYPE, LANES_TYPE if right == LANES_TYPE else types.uint64), build
 
     def choose(left, right):  # type: ignore[no-untyped-def]  # Numba compares the annotations.
-        return (lambda left, right: apply(left, right)) if left == _lanes else None
+        return (lambda left, right: apply(left, right)) if left == LANES_TYPE else None
 
     for function in operators:
         overload(function, jit_options={"forceinline": True})(choose)

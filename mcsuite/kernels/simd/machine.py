@@ -40,6 +40,16 @@ def lowest(_: Any, word: Any) -> Any:
 
 
 @intrinsic
+def bit_length(_: Any, word: Any) -> Any:
+    """How many bits a word has, up to its highest set one."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.sub(I64(64), builder.ctlz(args[0], I1(0)))
+
+    return types.int64(types.uint64), build
+
+
+@intrinsic
 def funnel(_: Any, low: Any, high: Any, shift: Any) -> Any:
     """The 64 bits of the pair `high:low` that begin at bit `shift % 64`."""
 

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsuite.kernels.adjacency import group
 from mcsuite.kernels.configurations import Configurations, Network
 from mcsuite.kernels.jit import inline, kernel
 from mcsuite.kernels.labelling.union_find import Labelling, find_clusters, new_labelling
@@ -68,12 +67,6 @@ class SpinWork(NamedTuple):
     clusters: Labelling
     aligned: Counts  # for each cluster: its spins in state 0
     population: Counts
-
-
-def neighbour_rows(network: Network) -> tuple[Indices, Indices, Indices]:
-    """`first` and `neighbour` of a `SpinGraph`, and the bond that leads to each neighbour."""
-    first, ends = group(network.bonds.ravel(), len(network.sides))
-    return first, network.bonds.ravel()[ends ^ 1], ends >> 1
 
 
 def new_work(graph: SpinGraph, betas: Reals, draws_bonds: bool) -> SpinWork:

@@ -5,23 +5,18 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from mcsuite.errors import InputError
 from mcsuite.kernels.labelling.newman_ziff import Filling, additions
-from mcsuite.kernels.labelling.tally import CHOSEN
-from mcsuite.kernels.particles import continuum
-from mcsuite.kernels.particles.mesh import Mesh, covered_fraction, mesh_of
-from mcsuite.kernels.particles.poisson import draw_mesh, most_particles
+from mcsuite.kernels.particles.mesh import UNEQUAL, Mesh, covered_fraction, mesh_of
+from mcsuite.kernels.particles.poisson import Population
 from mcsuite.kernels.random import binomial
-from mcsuite.kernels.random.derivatives import Law
 from mcsuite.kernels.simd.bits import Counts, Word
-from mcsuite.lattices.graph import MAX_ITEMS, Graph, configurations_of, network_of
-from mcsuite.lattices.region import Region
-from mcsuite.measure import clusters, correlation, measurements
-from mcsuite.measure.correlation import Correlation
-from mcsuite.measure.derivatives import derivative_values, polynomials_of
-from mcsuite.models.particles.overlap import overlap_graph
+from mcsuite.lattices.graph import Graph, network_of
+from mcsuite.lattices.region import Boundary
+from mcsuite.measure import clusters
+from mcsuite.models.particles.base import MAX_DENSITY, Particles
 from mcsuite.models.particles.packing import (
     DENSEST_SEQUENTIAL,
     DENSEST_TESTED,
@@ -29,19 +24,14 @@ from mcsuite.models.particles.packing import (
     Packing,
     unit_volume,
 )
-from mcsuite.protocol.derivatives import derivative_observables
-from mcsuite.protocol.model import Cost, Model, PictureStyle, System
-from mcsuite.protocol.observables import Derived, Observable
+from mcsuite.protocol.model import PictureStyle
+from mcsuite.protocol.observables import Observable
 from mcsuite.protocol.streams import Streams, generator
-from mcsuite.protocol.values import Values
 from mcsuite.published import critical_point
 
-MAX_ETA, MAX_L = 20, 10**6
+MAX_ETA = 20
 
 _PROBE_SUBSTREAM = 2**40
-_DEGREE = Observable(
-    "mean_degree", "overlapping neighbours a particle", "2 × overlapping pairs / N"
-)
 _COVERED = Observable("covered_fraction", "covered fraction", "share of the box within a particle")
 _DIAGNOSTICS = (
     Observable(
@@ -52,14 +42,17 @@ _DIAGNOSTICS = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Disks(Model):
-    """Particles of diameter 1 connect when closer than 1, and are never closer than `core`."""
+class Disks(Particles):
+    """Particles of diameter 1 connect when closer than 1, and are never closer than `core`.
+
+    Without cores, a share `small_share` of them may have the smaller diameter `size_ratio`.
+    """
 
     L: int
     eta: float
     core: float = 0.0
     dim: Literal[2, 3] = 2
-    boundary: Literal["open", "periodic"] = "open"
+    boundary: Boundary = "open"
     measure: tuple[
         Literal["wrapping", "clusters", "coverage", "shape", "paths", "conductance", "correlation"],
         ...,
@@ -68,17 +61,13 @@ class Disks(Model):
     packing: Literal["equilibrium", "rsa"] = "equilibrium"
     equilibration: int | Literal["auto"] = "auto"
     start: Literal["random", "lattice"] = "random"
+    size_ratio: float = 1.0
+    small_share: float = 0.0
 
     name = "disks"
-    control = "eta"
-    settings = ("measure",)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "measure", measurements.canonical(self.measure))
-        if not 2 <= self.L <= MAX_L:
-            raise InputError(f"model.L={self.L}: it must be from 2 to {MAX_L:,} diameters.")
-        if not 1e-9 <= self.eta <= MAX_ETA:
-            raise InputError(f"model.eta={self.eta:g}: it must be above 0, and at most {MAX_ETA}.")
+        self._check_box(MAX_ETA)
         if not (self.core == 0 or 1e-6 <= self.core <= 1):
             raise InputError(f"model.core={self.core:g}: it must be 0, or from 1e-6 to 1.")
         if self.equilibration != "auto" and not 4 <= self.equilibration <= 10**9:
@@ -90,14 +79,29 @@ class Disks(Model):
                 "model.method=newman_ziff gives the cluster statistics of particles without cores. "
                 "For a core or another measurement, give model.method=direct."
             )
-        measurements.check(self.measure, self.periodic)
-        if not self._is_scanned and max(self._pairs, self._most, self.L**self.dim) > MAX_ITEMS / 2:
-            raise InputError(
-                f"model.L={self.L}: a core, this method or this measurement holds every particle "
-                f"in memory, and the limit is {MAX_ITEMS // 2:,} cells, particles or pairs."
-            )
+        self._check_sizes()
+        if not self._is_scanned:
+            self._check_fits("a core, this method or this measurement")
         if self.core:
             self._check_packing()
+
+    def _check_sizes(self) -> None:
+        if not 1e-3 <= self.size_ratio <= 1:
+            raise InputError(
+                f"model.size_ratio={self.size_ratio:g}: it is the small diameter over the large "
+                "one, from 0.001 to 1."
+            )
+        if not 0 <= self.small_share <= 1:
+            raise InputError(f"model.small_share={self.small_share:g}: it must be from 0 to 1.")
+        if self._has_two_sizes and (self.core or self.shares_realisations()):
+            raise InputError(
+                "particles of two sizes need model.core=0 and model.method=direct. Give those."
+            )
+        if (density := self.population.density) > MAX_DENSITY:
+            raise InputError(
+                f"these sizes put {density:,.0f} particles in a unit of space, and the limit is "
+                f"{MAX_DENSITY}. Raise model.size_ratio, or lower model.small_share."
+            )
 
     def _check_packing(self) -> None:
         filled, sequential = self.eta * self.core**self.dim, self.packing == "rsa"
@@ -131,20 +135,21 @@ class Disks(Model):
     def critical(cls, parameters: Mapping[str, Any]) -> float | None:
         return critical_point(cls.name, parameters)
 
-    def describe_system(self) -> System:
-        return System(dimension=self.dim, has_surface=not self.periodic)
-
     @property
-    def periodic(self) -> bool:
-        return self.boundary == "periodic"
-
-    @property
-    def density(self) -> float:
-        return self.eta / unit_volume(self.dim)
+    def population(self) -> Population:
+        if not self._has_two_sizes:
+            return Population(self.dim, self.eta / unit_volume(self.dim), self.eta * 2**self.dim)
+        diameters, shares = np.array(
+            [[1, self.size_ratio], [1 - self.small_share, self.small_share]]
+        )
+        density = self.eta / unit_volume(self.dim) / float(shares @ diameters**self.dim)
+        excluded = shares @ (diameters + diameters[:, None]) ** self.dim @ shares
+        degree = density * unit_volume(self.dim) * float(excluded)
+        return Population(self.dim, density, degree, UNEQUAL, self.small_share, self.size_ratio / 2)
 
     def sites(self) -> float:
         """The mean number of particles. With cores it is a fixed whole number."""
-        mean = self.density * self.L**self.dim
+        mean = super().sites()
         return round(mean) if self.core else mean
 
     def picture_style(self) -> PictureStyle:
@@ -154,59 +159,8 @@ class Disks(Model):
         return self.method == "newman_ziff"
 
     def observables(self) -> Sequence[Observable]:
-        found = measurements.observables(self.measure, self.periodic, self._most, self.dim)
-        if self.measure != measurements.WRAPPING_ALONE:
-            found.append(_DEGREE)
-        if self._differentiated:
-            found += derivative_observables(self._differentiated, "eta")
-        if "coverage" in self.measure:
-            found.append(_COVERED)
-        if self._correlation:
-            found += self._correlation.observables()
+        found = [*super().observables(), *([_COVERED] if "coverage" in self.measure else [])]
         return found + list(_DIAGNOSTICS if self._is_fluid else ())
-
-    def derived(self) -> Sequence[Derived]:
-        found = measurements.derived(self.measure, self.periodic and self.dim == 2)
-        return [*found, *correlation.DERIVED] if self._correlation else found
-
-    def cost(self) -> Cost:
-        count, cells = self.sites(), self.L**self.dim
-        seconds = (
-            12e-9 * (self.dim - 1) ** 2 * count + 10e-9 * self._pairs + 3e-9 * self.dim * cells
-        )
-        if self._is_scanned:
-            share = (continuum.slab_depth(self.density, self.dim, self.L) + 2) / self.L
-            return Cost(5e-7 + seconds, share * (70 * count + 15 * self._pairs + 4 * cells))
-        if self.core:
-            seconds += count * self.dim * 6e-8 * (self._sweeps if self._is_fluid else 10)
-        extra = measurements.cost(self.measure, self._pairs + count)
-        if self._correlation:
-            extra = self._correlation.added_to(extra)
-        return Cost(
-            2e-4 + 4 * seconds + extra.seconds,
-            200 * count + 100 * self._pairs + 20 * cells + extra.bytes,
-        )
-
-    def sample(self, streams: Streams) -> Mapping[str, ArrayLike]:
-        if not self._is_scanned:
-            parts = (self._declared(self._measure(key)) for key in streams.keys)
-            return measurements.joined(parts, self.observables())
-        depth = continuum.slab_depth(self.density, self.dim, self.L)
-        rows, sizes = continuum.particle_statistics(
-            self.density,
-            self.dim,
-            self.L,
-            self.periodic,
-            depth,
-            clusters.size_edges(self._most),
-            streams.keys,
-        )
-        values = clusters.cluster_values(rows, self.sites(), self.dim, self.periodic)
-        values |= {
-            "cluster_sizes": sizes,
-            "mean_degree": 2 * rows[:, continuum.PAIRS] / self.sites(),
-        }
-        return self._declared(values | self._derivatives(values, rows[:, CHOSEN]))
 
     def sample_along(self, values: Sequence[float], streams: Streams) -> Mapping[str, ArrayLike]:
         """Particles are added one at a time, and their number at each η is Poisson."""
@@ -215,8 +169,8 @@ class Disks(Model):
         pairs = np.zeros((filling.last + 1, 1))
         for key in streams.keys:
             mesh, order = self._first_particles(key, filling.last)
-            graph = overlap_graph(mesh)
-            filling.add_sites_in_order(network_of(graph), np.argsort(order), key)
+            graph = self._graph_of(mesh)
+            filling.add_sites_in_order(network_of(graph, self.periodic), np.argsort(order), key)
             pairs[1:, 0] += np.bincount(
                 order[graph.bonds].max(axis=1, initial=0), minlength=filling.last
             )
@@ -227,45 +181,34 @@ class Disks(Model):
         return self._declared(found | {"mean_degree": degree})
 
     def replay(self, streams: Streams) -> Graph:
-        if max(self._pairs, self._most, self.L**self.dim) > MAX_ITEMS / 2:
-            raise InputError(f"model.L={self.L}: that is too many particles to hold in memory.")
         if not self.shares_realisations():
-            return overlap_graph(self._configuration(streams.keys[0])[0])
+            return super().replay(streams)
         count = additions(binomial.RARE, np.array([self.sites() / binomial.RARE]), streams.keys)
-        return overlap_graph(self._first_particles(streams.keys[0], count.item())[0])
+        return self._graph_of(self._first_particles(streams.keys[0], count.item())[0])
 
     def _first_particles(self, key: Word, count: int) -> tuple[Mesh, Counts]:
-        return mesh_of(self.L * generator(key).random((count, self.dim)), self.L, self.periodic)
+        return mesh_of(self.L * generator(key).random((count, self.dim)), self.L, self._has_seams)
 
-    def _declared(self, values: Values) -> Values:
-        return measurements.only(values, self.observables())
+    @property
+    def _has_two_sizes(self) -> bool:
+        return self.size_ratio < 1 and self.small_share > 0
 
-    def _derivatives(self, values: Values, particles: NDArray[Any]) -> Values:
-        polynomials = polynomials_of(Law.poisson(self.sites(), self.eta), particles)
-        return derivative_values(values, self._differentiated, polynomials)
+    @property
+    def _has_seams(self) -> bool:
+        return self.boundary != "open"
 
     @property
     def _differentiated(self) -> list[str]:
-        """The observables whose derivatives by η are stored, given a Poisson number of particles.
-
-        Sizes are left out, for they are compared with `sites`, which itself depends on η.
-        """
-        if self.core or self.shares_realisations():
-            return []
-        return [each.name for each in clusters.crossing(self.periodic, self.dim)]
+        return [] if self.core or self.shares_realisations() else super()._differentiated
 
     @property
     def _is_scanned(self) -> bool:
-        """Whether the box can be scanned without holding it."""
-        return not self.core and len(self.measure) == 1 and not self.shares_realisations()
+        return super()._is_scanned and not (self.core or self.shares_realisations())
 
     @property
-    def _correlation(self) -> Correlation | None:
-        if "correlation" not in self.measure:
-            return None
-        return Correlation(
-            Region.cube(self.dim, self.L, self.periodic), self.sites(), False, bins_a_unit=8
-        )
+    def _seconds(self) -> float:
+        sweeps = self._sweeps if self._is_fluid else 10 if self.core else 0
+        return super()._seconds + self.sites() * self.dim * 6e-8 * sweeps
 
     @property
     def _is_fluid(self) -> bool:
@@ -273,11 +216,7 @@ class Disks(Model):
 
     @property
     def _most(self) -> int:
-        return int(self.sites()) if self.core else most_particles(self.sites())
-
-    @property
-    def _pairs(self) -> float:
-        return self.sites() * self.eta * 2 ** (self.dim - 1)
+        return int(self.sites()) if self.core else super()._most
 
     @property
     def _packing(self) -> Packing:
@@ -288,29 +227,17 @@ class Disks(Model):
         return self._packing.usual_sweeps if self.equilibration == "auto" else self.equilibration
 
     def _configuration(self, key: Word) -> tuple[Mesh, dict[str, float]]:
+        mesh, scalars = self._packed(key) if self.core else super()._configuration(key)
+        if "coverage" in self.measure:
+            scalars[_COVERED.name] = covered_fraction(mesh, key, _PROBE_SUBSTREAM)
+        return mesh, scalars
+
+    def _packed(self, key: Word) -> tuple[Mesh, dict[str, float]]:
         """Cores are always packed on a torus. An open box is that packing, cut along its seams."""
-        if not self.core:
-            return draw_mesh(self.density, self.dim, self.L, self.periodic, key), {}
         if not self._is_fluid:
-            return mesh_of(self._packing.add_sequentially(key), self.L, self.periodic)[0], {}
+            return mesh_of(self._packing.add_sequentially(key), self.L, self._has_seams)[0], {}
         positions, contact, drift = self._packing.equilibrate(
             key, self._sweeps, self.start == "lattice"
         )
-        return mesh_of(positions, self.L, self.periodic)[0], {
-            "contact_value": contact,
-            "contact_drift": drift,
-        }
-
-    def _measure(self, key: Word) -> Values:
-        mesh, scalars = self._configuration(key)
-        graph = overlap_graph(mesh)
-        scalars["mean_degree"] = 2 * len(graph.bonds) / self.sites()
-        if "coverage" in self.measure:
-            scalars["covered_fraction"] = covered_fraction(mesh, key, _PROBE_SUBSTREAM)
-        values = measurements.label_and_search(
-            graph, configurations_of(graph), self.measure, self._most, self.sites()
-        )
-        if self._correlation:
-            values |= self._correlation.measure(graph, configurations_of(graph))
-        values |= self._derivatives(values, np.array([graph.sites]))
-        return values | {name: np.array([value]) for name, value in scalars.items()}
+        scalars = {"contact_value": contact, "contact_drift": drift}
+        return mesh_of(positions, self.L, self._has_seams)[0], scalars

@@ -2,22 +2,42 @@
 
 import numpy as np
 
-from mcsuite.kernels.particles.mesh import WITHIN, Mesh, crossings_of, find_pairs
+from mcsuite.kernels.particles.mesh import (
+    REACH,
+    STICKS,
+    UNEQUAL,
+    WITHIN,
+    Mesh,
+    crossings_of,
+    find_pairs,
+)
 from mcsuite.lattices.graph import Graph
 
 
-def overlap_graph(mesh: Mesh) -> Graph:
-    """A bond for each pair closer than 1. The faces are the particles that touch the x walls."""
-    positions = mesh.positions
+def overlap_graph(mesh: Mesh, is_cylinder: bool, about_pairs: int) -> Graph:
+    """A bond for each pair that overlaps. The faces are the particles that touch the x walls.
+
+    A cylinder is a periodic mesh, cut along its x seam.
+    """
+    positions, pairs = mesh.positions, find_pairs(mesh, about_pairs)
     count, dim = positions.shape
-    pairs = find_pairs(mesh, int(count * (1 + 2.2 * count / mesh.L**dim)))
-    bonds = np.column_stack([pairs.here, pairs.there])
-    if not mesh.periodic:
-        faces = (
-            np.flatnonzero(positions[:, 0] < 0.5),
-            np.flatnonzero(positions[:, 0] > mesh.L - 0.5),
-        )
-        return Graph(count, bonds, positions=positions, faces=faces)
-    crossings, seams = np.zeros((len(bonds), dim), np.int8), pairs.crossings != WITHIN
-    crossings[seams] = crossings_of(pairs.crossings[seams], dim)
-    return Graph(count, bonds, positions=positions, box=mesh.L * np.eye(dim), crossings=crossings)
+    bonds, crossings, faces = np.column_stack([pairs.here, pairs.there]), None, None
+    if mesh.periodic:
+        crossings, seams = np.zeros((len(bonds), dim), np.int8), pairs.crossings != WITHIN
+        crossings[seams] = crossings_of(pairs.crossings[seams], dim)
+        if is_cylinder:
+            bonds, crossings = (each[crossings[:, 0] == 0] for each in (bonds, crossings))
+    marks = mesh.points[REACH:, :count]
+    if is_cylinder or not mesh.periodic:
+        x, reach = positions[:, 0], marks[0] if len(marks) else 0.5
+        faces = (np.flatnonzero(x < reach), np.flatnonzero(x > mesh.L - reach))
+    return Graph(
+        count,
+        bonds,
+        positions=positions,
+        box=mesh.L * np.eye(dim) if mesh.periodic else None,
+        crossings=crossings,
+        faces=faces,
+        radii=marks[0] if mesh.kind == UNEQUAL else None,
+        directions=2 * marks.T if mesh.kind == STICKS else None,
+    )

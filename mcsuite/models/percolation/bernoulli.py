@@ -5,21 +5,19 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from mcsuite.errors import InputError
 from mcsuite.kernels.configurations import Configurations
 from mcsuite.kernels.labelling.hoshen_kopelman import BONDS, SITES
 from mcsuite.kernels.labelling.newman_ziff import Filling
 from mcsuite.kernels.labelling.tally import CHOSEN
-from mcsuite.kernels.random.derivatives import Law
 from mcsuite.kernels.simd.bits import Bits, Counts, Reals, Word
 from mcsuite.lattices.graph import Graph, configurations_of, network_of
 from mcsuite.lattices.region import Region
 from mcsuite.lattices.stencil import scan_bytes
 from mcsuite.lattices.structure import Undiluted
 from mcsuite.measure import clusters, measurements, small_tori
-from mcsuite.measure.derivatives import derivative_values, polynomials_of
 from mcsuite.measure.giant.extraction import Extraction, Realisation
 from mcsuite.measure.giant.strips import Strip, close_strip, join_strips, scan_strip
 from mcsuite.models.on_lattice import check_probability
@@ -82,9 +80,14 @@ class Percolation(LatticeModel, StripModel):
         return cls._threshold(cls.name, parameters)
 
     @property
+    def _is_independent(self) -> bool:
+        """Whether each site or bond is drawn by itself, as all the tuned kernels draw them."""
+        return True
+
+    @property
     def _needs_graph(self) -> bool:
         searched = self._looks_inside and self.strips == 1
-        return not self.cell or self.shares_realisations() or searched
+        return not (self.cell and self._is_independent) or self.shares_realisations() or searched
 
     @property
     def _needs_positions(self) -> bool:
@@ -101,7 +104,7 @@ class Percolation(LatticeModel, StripModel):
 
     def _measured(self) -> list[Observable]:
         found = [each for each in super()._measured() if each.name not in self.omitted()]
-        if self.shares_realisations():
+        if self.shares_realisations() or not self._is_independent:
             return found
         return found + derivative_observables(self._differentiated, "p")
 
@@ -130,7 +133,7 @@ class Percolation(LatticeModel, StripModel):
             memory += 30 * bonds
         if self.strips == 1:  # The clusters that are extracted from strips have no known size.
             memory += extra.bytes
-        return Cost(3e-7 + seconds + extra.seconds, memory)
+        return Cost(3e-7 + self.structure.build_overhead + seconds + extra.seconds, memory)
 
     def sample(self, streams: Streams) -> Mapping[str, ArrayLike]:
         if self._needs_graph:
@@ -139,7 +142,7 @@ class Percolation(LatticeModel, StripModel):
         if self._is_bit_sliced:
             wound, chosen = small_tori.find_wrapping(self.realisation(keys[0]), keys)
             values = clusters.wrapping_values(wound, self.structure.dim)
-            return self._with_derivatives(values, chosen, self._variates)
+            return self._with_derivatives(values, chosen, self._variates, self.p)
         return self._declared(self._scan_lattice(keys) | self._search_extracted(keys))
 
     def sample_along(self, values: Sequence[float], streams: Streams) -> Mapping[str, ArrayLike]:
@@ -167,22 +170,26 @@ class Percolation(LatticeModel, StripModel):
         return undiluted.filled(self.dilutes_sites, self.p, key)
 
     def _draw(self, undiluted: Undiluted, keys: Bits) -> Configurations:
+        if not self._is_independent:
+            return super()._draw(undiluted, keys)
         return undiluted.dilute(self.dilutes_sites, self.p, keys)
 
-    def _scan(self, undiluted: Undiluted, keys: Bits) -> tuple[Values, Configurations]:
+    def _scan(self, undiluted: Undiluted, keys: Bits) -> tuple[Values, Configurations | None]:
+        if not self._is_independent:
+            return super()._scan(undiluted, keys)
         return self._scan_lattice(keys), self._draw(undiluted, keys)
 
-    def _label(self, graph: Graph, drawn: Configurations) -> Values:
+    def _weights(self, graph: Graph, keys: Bits) -> Reals | None:
+        return None
+
+    def _label(self, graph: Graph, drawn: Configurations, weights: Reals | None = None) -> Values:
         masks = drawn.occupied if self.dilutes_sites else drawn.open
-        values = super()._label(graph, drawn)
-        return self._with_derivatives(values, np.count_nonzero(masks, axis=1), masks.shape[1])
+        chosen = np.count_nonzero(masks, axis=1)
+        return self._with_derivatives(super()._label(graph, drawn), chosen, masks.shape[1], self.p)
 
     def _values(self, rows: Reals, sizes: Counts) -> Values:
-        return self._with_derivatives(super()._values(rows, sizes), rows[:, CHOSEN], self._variates)
-
-    def _with_derivatives(self, values: Values, chosen: NDArray[Any], trials: int) -> Values:
-        polynomials = polynomials_of(Law.binomial(trials, self.p), chosen)
-        return values | derivative_values(values, self._differentiated, polynomials)
+        values = super()._values(rows, sizes)
+        return self._with_derivatives(values, rows[:, CHOSEN], self._variates, self.p)
 
     def _declared(self, values: Values) -> Values:
         return measurements.only(values, self.stored_observables())
@@ -195,7 +202,7 @@ class Percolation(LatticeModel, StripModel):
 
     @property
     def _is_bit_sliced(self) -> bool:
-        is_plain = self.periodic and self.method == "direct" and self.strips == 1
+        is_plain = self.periodic and self.strips == 1 and not self._needs_graph
         if not (self.cell and is_plain and self.measure == measurements.WRAPPING_ALONE):
             return False
         return small_tori.is_small(self.cell, self.region)
@@ -224,7 +231,7 @@ class Percolation(LatticeModel, StripModel):
         return self._declared(self._values(rows, sizes.sum(axis=0)) | self._search_extracted(keys))
 
     def realisation(self, key: Word, region: Region | None = None) -> Realisation:
-        if not self.cell or self.shares_realisations():
+        if not (self.cell and self._is_independent) or self.shares_realisations():
             raise InputError(
                 "only a lattice of unit cells, with model.method=direct, can be scanned. "
                 "mcsuite.replay gives any other realisation whole."
@@ -273,8 +280,39 @@ class Bond(Percolation):
     dilutes_sites = False
 
 
+@dataclass(frozen=True, kw_only=True)
 class Site(Percolation):
-    """Site percolation: each site is occupied with probability p."""
+    """Site percolation: each site is occupied with probability p.
+
+    With `removal="degree"`, the share 1 − p of the sites that have the highest degree is removed
+    instead. Degrees are those of the whole graph, and ties are broken at random.
+    """
+
+    removal: Literal["random", "degree"] = "random"
 
     name = "site"
     dilutes_sites = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self._is_independent and (self.shares_realisations() or self.strips != 1):
+            raise InputError(
+                "model.removal=degree removes an exact number of sites from the whole graph. Give "
+                "model.method=direct and model.strips=1."
+            )
+
+    @classmethod
+    def critical(cls, parameters: Mapping[str, Any]) -> float | None:
+        return None if parameters.get("removal") == "degree" else super().critical(parameters)
+
+    @property
+    def _is_independent(self) -> bool:
+        return self.removal == "random"
+
+    def configure(self, lattice: Graph, rng: np.random.Generator) -> Mapping[str, ArrayLike]:
+        if self._is_independent:
+            return super().configure(lattice, rng)
+        kept, scores = round(self.p * lattice.sites), lattice.degree + rng.random(lattice.sites)
+        occupied = np.zeros(lattice.sites, np.bool_)
+        occupied[np.argpartition(scores, max(0, kept - 1))[:kept]] = True
+        return {"occupied": occupied}

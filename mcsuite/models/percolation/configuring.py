@@ -24,6 +24,7 @@ from mcsuite.protocol.base import check_repeatable
 from mcsuite.protocol.model import parameters_of
 
 _KEYS = {"occupied": "site", "open": "bond"}
+_WEIGHTS = "weights"
 
 
 def configure_all(model: Any, lattice: Graph, keys: Bits) -> Masks:
@@ -34,7 +35,7 @@ def configure_all(model: Any, lattice: Graph, keys: Bits) -> Masks:
 
 def _masks_by_name(model: Any, lattice: Graph, keys: Bits) -> dict[str, Flags]:
     masks = _configured(model, lattice, keys)._asdict()
-    return {name: masks[name] for name in _KEYS if masks[name] is not None}
+    return {name: masks[name] for name in (*_KEYS, _WEIGHTS) if masks[name] is not None}
 
 
 def _configured(model: Any, lattice: Graph, keys: Bits) -> Masks:
@@ -42,19 +43,24 @@ def _configured(model: Any, lattice: Graph, keys: Bits) -> Masks:
     function = function.__func__ if isinstance(function, staticmethod) else function
     if is_jitted(function):
         return _configure_compiled(function, model, lattice, keys)
-    configure, rng = model.configure, _new_generator()
+    configure, rng, weights = model.configure, _new_generator(), None
     lengths = {"occupied": lattice.sites, "open": len(lattice.bonds)}
     masks: dict[str, Flags] = {}
     for row, words in enumerate(generator_states(keys)):
         _seed(rng, words)
         given = configure(lattice, rng)
+        if isinstance(given, Mapping) and _WEIGHTS in given:
+            weights = np.ones((len(keys), len(lattice.bonds))) if weights is None else weights
+            weights[row] = _flat_weights(given[_WEIGHTS], len(lattice.bonds))
+            given = {"open": np.ones(len(lattice.bonds), bool)} | dict(given)
+            del given[_WEIGHTS]
         if type(given) is not dict or not given or given.keys() != masks.keys():
             _check_keys(given)
             for name in given.keys() | masks.keys():  # What a realisation leaves out is all True.
                 masks.setdefault(name, np.ones((len(keys), lengths[name]), bool))
         for name, mask in given.items():
             masks[name][row] = _flat_mask(name, mask, lengths[name])
-    return Masks(len(keys), masks.get("occupied"), masks.get("open"))
+    return Masks(len(keys), masks.get("occupied"), masks.get("open"), weights)
 
 
 def generator_states(keys: Bits) -> Bits:
@@ -104,6 +110,16 @@ def _flat_mask(name: str, given: Any, length: int) -> NDArray[Any]:
     return mask if mask.ndim == 1 else mask.ravel()
 
 
+def _flat_weights(given: Any, bonds: int) -> NDArray[Any]:
+    weights = np.ravel(np.asarray(given, float))
+    if len(weights) != bonds or not ((weights >= 1e-100) & (weights <= 1e100)).all():
+        raise ValueError(
+            f'"weights" from configure needs a conductance from 1e-100 to 1e100 for each of the '
+            f'lattice\'s {bonds} bonds. Leave a bond out by "open", and not by a weight of 0'
+        )
+    return weights
+
+
 class _LatticeArrays(NamedTuple):
     """A `Graph`, as compiled code can take it."""
 
@@ -126,6 +142,8 @@ def _configure_compiled(function: Any, model: Any, lattice: Graph, keys: Bits) -
     _seed(rng, states[0])
     memory = _memory_of(rng, states[0])
     first = function(*arguments, rng)  # It shows which masks there are, and that they are sound.
+    if _WEIGHTS in first:
+        raise ValueError('a compiled configure gives masks only. For "weights", write it in Python')
     _check_keys(first)
     masks = {}
     for name, length in (("occupied", lattice.sites), ("open", len(lattice.bonds))):

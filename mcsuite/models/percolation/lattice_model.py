@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from mcsuite.errors import InputError
 from mcsuite.kernels.configurations import Configurations
-from mcsuite.kernels.simd.bits import Bits, Indices
+from mcsuite.kernels.simd.bits import Bits, Indices, Reals
 from mcsuite.lattices.graph import Graph, read_only, subgraph
 from mcsuite.lattices.structure import Undiluted
 from mcsuite.measure import measurements
@@ -65,7 +65,8 @@ class LatticeModel(Measuring):
 
         Returns:
             A dict with `occupied`, a mask of the sites; or `open`, a mask of `lattice.bonds`; or
-            both.
+            both. For `measure="conductance"` it may also have `weights`, the conductance of each
+            bond. They are 1 by default.
         """
 
     def observe(self, graph: Graph, labels: Indices) -> Mapping[str, ArrayLike]:
@@ -106,9 +107,11 @@ class LatticeModel(Measuring):
     def replay(self, streams: Streams) -> Graph:
         self._check_fits_graph("a replay")
         undiluted = self._undiluted(streams.keys[0])
-        return subgraph(undiluted.graph, self._draw(undiluted, streams.keys[:1]))
+        graph, weights = undiluted.graph, self._weights(undiluted.graph, streams.keys[:1])
+        weighted = graph if weights is None else replace(graph, weights=weights[0])
+        return subgraph(weighted, self._draw(undiluted, streams.keys[:1]))
 
-    # A tuned model overrides the next three, and must give the same observables.
+    # A tuned model overrides the next four, and must give the same observables.
 
     @property
     def _needs_positions(self) -> bool:
@@ -124,16 +127,22 @@ class LatticeModel(Measuring):
         values = self._values(*scan_masks(self.cell, self.region, undiluted, masks, self._edges))
         return values, masks.on(undiluted.graph) if self._looks_inside or self._observes else None
 
+    def _weights(self, graph: Graph, keys: Bits) -> Reals | None:
+        """The conductances that `configure` gives. Drawing again costs little beside solving."""
+        if "conductance" not in self.measure:
+            return None
+        return configure_all(self, read_only(graph), keys).weights
+
     def _measure(self, undiluted: Undiluted, keys: Bits) -> Values:
         graph = undiluted.graph
         if self.cell:
             values, drawn = self._scan(undiluted, keys)
             if drawn is None:
                 return values
-            values = self._with_searches(values, graph, drawn)
+            values = self._with_searches(values, graph, drawn, self._weights(graph, keys))
         else:
             drawn = self._draw(undiluted, keys)
-            values = self._label(graph, drawn)
+            values = self._label(graph, drawn, self._weights(graph, keys))
         return values | self._observed(graph, drawn, values) if self._observes else values
 
     @property

@@ -2,15 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
+
+from numpy.typing import NDArray
 
 from mcsuite.kernels.configurations import Configurations
+from mcsuite.kernels.random.derivatives import Law
 from mcsuite.kernels.simd.bits import Counts, Reals
 from mcsuite.lattices.cell import UnitCell
 from mcsuite.lattices.graph import Graph
 from mcsuite.lattices.random_graphs import RandomGraph
 from mcsuite.measure import clusters, correlation, measurements
 from mcsuite.measure.correlation import Correlation
+from mcsuite.measure.derivatives import derivative_values, polynomials_of
 from mcsuite.models.on_lattice import OnLattice
 from mcsuite.protocol.model import Cost
 from mcsuite.protocol.observables import Derived, Observable
@@ -61,15 +65,19 @@ class Measuring(OnLattice):
         values = clusters.cluster_values(rows, self.sites(), self.structure.dim, self.periodic)
         return values | {"cluster_sizes": sizes}
 
-    def _with_searches(self, scanned: Values, graph: Graph, drawn: Configurations) -> Values:
+    def _with_searches(
+        self, scanned: Values, graph: Graph, drawn: Configurations, weights: Reals | None = None
+    ) -> Values:
         """Every measurement, given the cluster statistics."""
         spans = scanned.get("spanning")
-        searched = measurements.search(graph, drawn, self.measure, graph.sites, spans)
+        searched = measurements.search(graph, drawn, self.measure, graph.sites, spans, weights)
         return scanned | searched | self._pairs(graph, drawn)
 
-    def _label(self, graph: Graph, drawn: Configurations) -> Values:
+    def _label(self, graph: Graph, drawn: Configurations, weights: Reals | None = None) -> Values:
         """Every measurement, on a lattice that has no unit cell."""
-        found = measurements.label_and_search(graph, drawn, self.measure, graph.sites, graph.sites)
+        found = measurements.label_and_search(
+            graph, drawn, self.measure, graph.sites, graph.sites, weights
+        )
         return found | self._pairs(graph, drawn)
 
     def _pairs(self, graph: Graph, drawn: Configurations) -> Values:
@@ -97,6 +105,13 @@ class Measuring(OnLattice):
         return [
             each.name for each in (*moments, *clusters.crossing(self.wraps, self.structure.dim))
         ]
+
+    def _with_derivatives(
+        self, values: Values, chosen: NDArray[Any], trials: int, p: float
+    ) -> Values:
+        """In each realisation, `chosen` of so many `trials` with the probability p succeeded."""
+        polynomials = polynomials_of(Law.binomial(trials, p), chosen)
+        return values | derivative_values(values, self._differentiated, polynomials)
 
     def _extra_cost(self) -> Cost:
         cost = measurements.cost(self.measure, self.about_bonds())

@@ -7,13 +7,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from mcsuite.errors import InputError, typed
+from mcsuite.errors import InputError
 from mcsuite.kernels.simd.bits import Flags, Reals, Word
 from mcsuite.lattices.cell import UnitCell
 from mcsuite.lattices.graph import Graph
 from mcsuite.lattices.region import Region
-from mcsuite.lattices.shells import shells_of
 from mcsuite.lattices.structure import Structure
+from mcsuite.models.per_bond import along_lattice
 from mcsuite.protocol.streams import generator
 
 Disorder = Literal["none", "sites", "bonds", "bimodal", "gaussian"]
@@ -27,36 +27,6 @@ class QuenchedSample(NamedTuple):
     couplings: Reals
     """J for each bond of the lattice. It is 0 if the bond, or a site at its end, is missing."""
     occupied: Flags
-
-
-def cell_couplings(J: Couplings, base: Structure, cell: Structure, shells: int) -> Couplings:
-    """One coupling; or one for each of `cell.bonds`, if `J` has several.
-
-    `base` is the lattice without its further `shells`. If it has none, `J` has a value for each
-    bond that its definition lists. Otherwise it has one for each shell.
-    """
-    if len(J) == 1:
-        return J
-    given = f"model.J={typed(list(J))}"
-    if not (isinstance(base, UnitCell) and isinstance(cell, UnitCell)):
-        raise InputError(f"{given}: this lattice has no unit cell, so it takes one coupling.")
-    groups = shells_of(base, shells) if shells > 1 else [[bond] for bond in base.listed]
-    if len(J) != len(groups):
-        what = "shell" if shells > 1 else "bond of the cell"
-        raise InputError(
-            f"{given}: give one coupling, or one for each {what}, which makes {len(groups)}. "
-            "J cannot be an axis."
-        )
-    of_bond = {bond: value for bonds, value in zip(groups, J, strict=True) for bond in bonds}
-    return tuple(of_bond.get(bond, J[0]) for bond in cell.bonds)
-
-
-def bond_couplings(J: Couplings, structure: Structure, region: Region, graph: Graph) -> Reals:
-    """`cell_couplings`, for each bond of a whole lattice."""
-    if len(J) == 1:
-        return np.full(len(graph.bonds), J[0])
-    assert isinstance(structure, UnitCell)
-    return np.repeat(J, structure.copies(region))
 
 
 def ground_state(graph: Graph, couplings: Reals) -> Reals | None:
@@ -75,7 +45,7 @@ def ground_state(graph: Graph, couplings: Reals) -> Reals | None:
 
 @functools.lru_cache(maxsize=64)
 def is_frustrated(J: Couplings, structure: Structure, region: Region) -> bool:
-    """Whether no Ising spins satisfy all of `cell_couplings` in this box."""
+    """Whether no Ising spins satisfy all the cell's couplings in this box."""
     if min(J) >= 0:
         return False
     if structure.random:
@@ -84,7 +54,7 @@ def is_frustrated(J: Couplings, structure: Structure, region: Region) -> bool:
         ample = 2 * max(abs(cells) for bond in structure.bonds for cells in bond.back) + 2
         region = region._replace(shape=tuple(min(n, ample + n % 2) for n in region.shape))
     graph = structure.undiluted(region, False, Word(0)).graph
-    return ground_state(graph, bond_couplings(J, structure, region, graph)) is None
+    return ground_state(graph, along_lattice(J, structure, region, graph)) is None
 
 
 def checked_strength(disorder: Disorder, strength: float | None) -> float | None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsuite.kernels.adjacency import rows_of
+from mcsuite.kernels.adjacency import incident_of, rows_of
 from mcsuite.kernels.configurations import Configurations
 from mcsuite.kernels.simd.bits import FULL, Bits, Counts, Flags, Reals, Word
 from mcsuite.kernels.simd.lanes import LANES
@@ -89,7 +89,7 @@ class Engine:
     @functools.cached_property
     def _spin_graph(self) -> SpinGraph:
         model, network, occupied = self.model, network_of(self.graph, False), self.sample.occupied
-        first, neighbour, bond = any_couplings.neighbour_rows(network)
+        first, neighbour, bond = incident_of(network)
         coupling, field = model.coupling * self._couplings, float(model.coupling * model.field)
         # For Ising spins, s s' = 2 δ(s, s') − 1.
         shift = (model.coupling - 1) * (self._couplings.sum() + model.field * occupied.sum())

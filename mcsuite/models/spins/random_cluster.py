@@ -19,7 +19,7 @@ from mcsuite.lattices.region import Boundary
 from mcsuite.lattices.stencil import slabs
 from mcsuite.lattices.structure import Undiluted
 from mcsuite.measure.derivatives import derivative_values, random_cluster_polynomials
-from mcsuite.measure.masks import bond_bits, bonds_of_bits, scan_bond_bits
+from mcsuite.measure.masks import bond_bits, bonds_of_bits, scan_bits
 from mcsuite.models.on_lattice import check_probability
 from mcsuite.models.percolation.measuring import Measuring
 from mcsuite.protocol.chain import ChainModel
@@ -124,7 +124,9 @@ class _ClusterSampler(Sampler):
         model, lattice = self._model, self._lattice_of(chain.key)
         history, bonds = self._sweep(chain, count), len(lattice.variate)
         if model.cell:
-            values = model._values(*scan_bond_bits(model.cell, model.region, history, model._edges))
+            values = model._values(
+                *scan_bits(model.cell, model.region, None, history, model._edges)
+            )
             if model._looks_inside:
                 values = model._with_searches(
                     values, lattice.graph, bonds_of_bits(lattice, history)
@@ -164,9 +166,8 @@ class _ClusterSampler(Sampler):
         return history
 
     def _bits(self, lattice: Undiluted, is_open: Any) -> Bits:
-        substreams = int(lattice.variate.max(initial=0)) // lattice.per_substream + 1
         cell = self._model.cell
-        return bond_bits(lattice, is_open, len(cell.steps) if cell else substreams)
+        return bond_bits(lattice, is_open, len(cell.steps) if cell else lattice.substreams)
 
     def _lattice_of(self, key: Word) -> Undiluted:
         if self._last is None or self._last[0] != key:

@@ -22,6 +22,7 @@ from mcsuite.lattices.region import Boundary
 from mcsuite.lattices.structure import Undiluted
 from mcsuite.measure import clusters, measurements
 from mcsuite.models.on_lattice import OnLattice
+from mcsuite.models.per_bond import along_lattice, of_cell
 from mcsuite.models.spins import couplings
 from mcsuite.models.spins.couplings import LARGEST_ENERGY, Couplings, Disorder, QuenchedSample
 from mcsuite.protocol.chain import ChainModel
@@ -79,7 +80,7 @@ class SpinSystem(OnLattice, ChainModel):
             raise InputError(
                 f"model.J and model.field must be numbers, up to {LARGEST_ENERGY:g} in size."
             )
-        _couplings_of_cell(J, self._choice)
+        of_cell("J", J, self._choice)
         object.__setattr__(self, "J", J[:1] if len(set(J)) == 1 else J)
         if len(self.J) > 1:
             object.__setattr__(self, "lattice", self.lattice.with_bond_order())
@@ -117,7 +118,7 @@ class SpinSystem(OnLattice, ChainModel):
         given = cls._with_defaults(parameters)
         strength = couplings.checked_strength(given["disorder"], given["disorder_strength"])
         choice, q = Choice(*(given[name] for name in Choice._fields)), given.get("q", 2)
-        J = _couplings_of_cell(tuple(np.ravel(given["J"]).tolist()) or (0,), choice)
+        J = of_cell("J", tuple(np.ravel(given["J"]).tolist()) or (0,), choice)
         if strength or given["field"] or (clean := super().critical(parameters)) is None:
             return None
         structure = catalogue.structure(*choice)
@@ -185,10 +186,10 @@ class SpinSystem(OnLattice, ChainModel):
 
     @property
     def cell_couplings(self) -> Couplings:
-        return _couplings_of_cell(self.J, self._choice)
+        return of_cell("J", self.J, self._choice)
 
     def clean_couplings(self, graph: Graph) -> Reals:
-        return couplings.bond_couplings(self.cell_couplings, self.structure, self.region, graph)
+        return along_lattice(self.cell_couplings, self.structure, self.region, graph)
 
     def sample_of(self, graph: Graph, key: Word) -> QuenchedSample:
         strength = self.disorder_strength or 0
@@ -242,8 +243,3 @@ class SpinSystem(OnLattice, ChainModel):
             + (a_bond * self.replicas + 1e-8 * records) * bonds
             + measurements.cost(self.measure, bonds).seconds
         )
-
-
-def _couplings_of_cell(J: Couplings, choice: Choice) -> Couplings:
-    base, cell = (catalogue.structure(*choice._replace(shells=n)) for n in (1, choice.shells))
-    return couplings.cell_couplings(J, base, cell, choice.shells)

@@ -5,6 +5,7 @@ import dataclasses
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,9 @@ from mcsuite.config.ensemble import Ensemble
 from mcsuite.config.parameters import Critical, make_point, parameter_values
 from mcsuite.config.targets import find_class, search_folders
 from mcsuite.errors import InputError
-from mcsuite.protocol.base import check_is_dataclass
+from mcsuite.lattices.random_graphs import RandomGraph
+from mcsuite.models.on_lattice import OnLattice
+from mcsuite.protocol.base import check_is_dataclass, inherited
 from mcsuite.protocol.chain import is_tempered, sweeps_of
 from mcsuite.protocol.model import Model, parameters_of, physics_of
 from mcsuite.store.layout import BLOCKED_SLOTS
@@ -27,6 +30,8 @@ _PROBABILITIES = special.expit(np.array([-5.5, -4, -2.8, -1.9, -1.1, -0.35, 0.4,
 _POSITIVE = 1.1 * 2.5 ** np.arange(-5, 7)
 _PREFERRED = {"boundary": "periodic", "measure": "wrapping", "sweeps": 2000}
 """What a search chooses, where the model has such a key and the user has not given it."""
+
+_SMALLEST_GRAPH, _LONGEST_UNIT = 128, 12
 
 Counts = Mapping[tuple[int, float], int]
 """How many realisations some points are to have, by their size and their control value."""
@@ -79,8 +84,11 @@ class Family:
             )
         here = getattr(pattern, family.control)
         system = pattern.describe_system()
-        if tuple(sizes) == SIZES and system.has_surface:  # A smaller box is nearly all surface.
+        is_free = tuple(sizes) == SIZES
+        if is_free and system.has_surface:  # A smaller box is nearly all surface.
             sizes = [L for L in sizes if (16 if system.dimension == 2 else 6) <= L]
+        if is_free and isinstance(pattern, OnLattice):
+            sizes = _fair_sizes(pattern, sizes)
         sizes = [L for L in sizes if family.allows(L, here)]
         if len(sizes) < 3:
             raise InputError(
@@ -153,6 +161,15 @@ class Family:
             value if isinstance(value, str) else f"{key}{value}" for key, value in physics.items()
         ]
         return re.sub(r"[^\w.]+", "-", "-".join([self.pattern.name, *words, "threshold.zarr"]))
+
+
+def _fair_sizes(pattern: OnLattice, sizes: Sequence[int]) -> list[int]:
+    """Those at which the boxes have one shape; or, of a random graph, those that are not tiny."""
+    if isinstance(pattern.structure, RandomGraph):
+        return [L for L in (*sizes, *(4 * each for each in SIZES[-4:])) if L >= _SMALLEST_GRAPH]
+    aspect = inherited(pattern, "aspect")
+    unit = Fraction(aspect).limit_denominator(_LONGEST_UNIT).denominator
+    return sorted({unit * max(1, round(L / unit)) for L in sizes})
 
 
 def _varies(ensemble: Ensemble, dim: str) -> bool:

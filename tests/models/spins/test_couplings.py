@@ -277,7 +277,7 @@ def test_a_cluster_method_on_a_frustrated_model_warns():
         ("potts", {"measure": "overlap"}, "model=ising"),
         ("ising", {"method": "houdayer", "lattice": "cubic"}, "only in the plane"),
         ("ising", {"J": [1, 2, 3]}, "which makes 2"),
-        ("ising", {"J": [1, 2], "lattice": "delaunay"}, "takes one coupling"),
+        ("ising", {"J": [1, 2], "lattice": "delaunay"}, "takes one value"),
         ("ising", {"disorder": "sites"}, "needs model.disorder_strength"),
         ("ising", {"disorder": "bonds", "disorder_strength": 1.5}, "from 0 to 1"),
         ("ising", {"disorder_strength": 0.5}, "needs model.disorder"),

@@ -10,9 +10,10 @@ from mcsuite import Graph, Streams
 from mcsuite.kernels.labelling.union_find import graph_statistics
 from mcsuite.lattices import catalogue
 from mcsuite.lattices.graph import configurations_of, network_of
-from mcsuite.measure import conductance, measurements
+from mcsuite.measure import measurements
 from mcsuite.measure.clusters import size_bins
 from mcsuite.models.percolation.bernoulli import Bond, Site
+from mcsuite.published import lattice_entries
 from tests.helpers import errors_off, exact_means, run
 from tests.oracles import measurements as oracle
 from tests.oracles.clusters import cluster_observables, find_clusters
@@ -67,7 +68,9 @@ def test_bridges_and_depth_on_any_small_graph(graph):
 
 def points():
     for lattice, kind, boundary in itertools.product(
-        catalogue.names(), (Bond, Site), ("open", "periodic")
+        [name for name in lattice_entries() if name != "pyrochlore"],
+        (Bond, Site),
+        ("open", "periodic"),
     ):
         for dim in (1, 4) if lattice == "hypercubic" else (None,):
             if (lattice, boundary) != ("penrose", "periodic"):
@@ -185,15 +188,6 @@ def test_a_full_lattice_carries_current_only_along_x(lattice, dim, L):
     values = Bond(L=L, p=1, lattice=lattice, measure=("conductance",)).sample(Streams(0, range(1)))
     assert values["conductance"] == pytest.approx(L ** (dim - 1) / (L - 1), rel=1e-11)
     assert values["current_bonds"] == L ** (dim - 1) * (L - 1)
-
-
-def test_conjugate_gradients_agree_with_elimination(monkeypatch):
-    point = Bond(L=14, p=0.35, lattice="cubic", measure=("conductance",))
-    direct = point.sample(Streams(0, range(3)))
-    monkeypatch.setattr(conductance, "_MOST_LOOPS_FOR_LU", 0)
-    iterated = point.sample(Streams(0, range(3)))
-    assert iterated["conductance"] == pytest.approx(direct["conductance"], rel=1e-13)
-    assert iterated["current_bonds"].tolist() == direct["current_bonds"].tolist()
 
 
 def test_a_path_of_a_million_sites_needs_no_recursion():

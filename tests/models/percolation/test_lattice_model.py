@@ -142,7 +142,10 @@ def test_a_store_honours_its_models_critical_point(cli):
 def test_it_is_drawn_from_its_store_and_a_lattice_from_its_graph(cli):
     ds = run(Mixed, L=6, realisations=3, store="s")
     assert "Mixed" in mcsuite.show(ds, 2).get_title()
-    assert cli("show s model._target_=tests.models.test_lattice_model.Mixed -o a.png")[0] == 0
+    assert (
+        cli("show s model._target_=tests.models.percolation.test_lattice_model.Mixed -o a.png")[0]
+        == 0
+    )
     assert Path("a.png").exists()
     with pytest.raises(InputError, match="holds the model 'Mixed'"):
         mcsuite.show(ds, model=Counting)

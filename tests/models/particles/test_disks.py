@@ -42,7 +42,7 @@ def test_the_scan_and_the_graph_equal_all_pairs_on_the_same_points(dim, L, eta, 
     point, count = Disks(L=L, eta=eta, dim=dim, boundary=boundary), 25 if L < 5 and eta < 2 else 4
     keys, expected = Streams(9, range(count)).keys, []
     for number, key in enumerate(keys):
-        points = particles.poisson_points(point.density, dim, L, key)
+        points = particles.poisson_points(point.population.density, dim, L, key)
         values, bonds, _ = expected_of(point, points)
         expected.append(values)
         graph = point.replay(Streams(9, range(number, number + 1)))
@@ -58,7 +58,7 @@ def test_the_scan_and_the_graph_equal_all_pairs_on_the_same_points(dim, L, eta, 
     edges = np.array(size_bins(most_particles(point.sites())).edges)
     for depth in {2, min(3, L)}:
         rows, sizes = continuum.particle_statistics(
-            point.density, dim, L, point.periodic, depth, edges, keys
+            point.population, L, point.periodic, depth, edges, keys
         )
         found = cluster_values(rows, point.sites(), dim, point.periodic) | {"cluster_sizes": sizes}
         results.append(found | {"mean_degree": 2 * rows[:, continuum.PAIRS] / point.sites()})

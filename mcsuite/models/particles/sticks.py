@@ -1,0 +1,101 @@
+"""Sticks in the plane, as in a film of nanowires."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from mcsuite.errors import InputError
+from mcsuite.kernels.particles.mesh import STICKS
+from mcsuite.kernels.particles.poisson import Population
+from mcsuite.lattices.graph import Graph, configurations_of
+from mcsuite.lattices.region import Boundary
+from mcsuite.measure import measurements
+from mcsuite.measure.wires import film_conductance
+from mcsuite.models.particles.base import MAX_DENSITY, Particles
+from mcsuite.protocol.model import Cost
+from mcsuite.protocol.observables import Derived, Observable
+from mcsuite.protocol.values import Values
+from mcsuite.published import critical_point
+
+LEAST_RESISTANCE, MOST_RESISTANCE = 1e-30, 1e30
+
+_SHEET = Observable(
+    "sheet_conductance", "sheet conductance", "between the x walls, and 0 if no cluster spans"
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sticks(Particles):
+    """Sticks of length 1 and no width, `eta` of them a unit area, joined where they cross."""
+
+    L: int
+    eta: float
+    boundary: Boundary = "open"
+    measure: tuple[
+        Literal["wrapping", "clusters", "shape", "paths", "conductance", "correlation"], ...
+    ] = ()
+    junction_resistance: float = 1.0
+    wire_resistance: float = 0.0
+    """Of a whole stick."""
+
+    name = "sticks"
+
+    def __post_init__(self) -> None:
+        self._check_box(MAX_DENSITY)
+        for key in ("junction_resistance", "wire_resistance"):
+            if (value := getattr(self, key)) and not LEAST_RESISTANCE <= value <= MOST_RESISTANCE:
+                raise InputError(
+                    f"model.{key}={value:g}: it must be 0, or from {LEAST_RESISTANCE:g} to "
+                    f"{MOST_RESISTANCE:g}."
+                )
+        if not (self.junction_resistance or self.wire_resistance):
+            raise InputError(
+                "model.junction_resistance and model.wire_resistance cannot both be 0: the film "
+                "would have no resistance."
+            )
+        if not self._is_scanned:
+            self._check_fits("a cylinder or this measurement")
+
+    @classmethod
+    def critical(cls, parameters: Mapping[str, Any]) -> float | None:
+        return critical_point(cls.name, parameters)
+
+    @property
+    def population(self) -> Population:
+        return Population(2, self.eta, 2 * self.eta / math.pi, STICKS)
+
+    def observables(self) -> Sequence[Observable]:
+        found = [each for each in super().observables() if each.name != "current_bonds"]
+        if "conductance" not in self.measure:
+            return found
+        definition = "between the x walls, through the junctions and the wires"
+        found = [replace(e, definition=definition) if e.name == "conductance" else e for e in found]
+        return [*found, _SHEET]
+
+    def derived(self) -> Sequence[Derived]:
+        resistance = Derived("sheet_resistance", "sheet resistance", "1 / sheet_conductance")
+        return [*super().derived(), *([resistance] if "conductance" in self.measure else [])]
+
+    def cost(self) -> Cost:
+        usual = super().cost()
+        if "conductance" not in self.measure or not self.wire_resistance:
+            return usual
+        return Cost(usual.seconds + 2e-6 * self._pairs, usual.bytes + 1000 * self._pairs)
+
+    def _search(self, graph: Graph) -> Values:
+        others, found = (
+            [name for name in self.measure if name != "conductance"],
+            configurations_of(graph),
+        )
+        values = measurements.label_and_search(graph, found, others, self._most, self.sites())
+        if "conductance" in self.measure:
+            resistances, spans = (
+                (self.junction_resistance, self.wire_resistance),
+                values["spanning"][0],
+            )
+            conductance = np.array([film_conductance(graph, self.L, *resistances) if spans else 0])
+            values |= {"conductance": conductance, _SHEET.name: conductance}
+        return values

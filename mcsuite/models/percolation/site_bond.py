@@ -1,0 +1,123 @@
+"""Site–bond percolation, and bonds whose probability depends on their place in the cell."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcsuite.errors import InputError
+from mcsuite.kernels.configurations import Configurations
+from mcsuite.kernels.random.philox import variates_of_each
+from mcsuite.kernels.simd.bits import Bits, Word
+from mcsuite.lattices.graph import Graph
+from mcsuite.lattices.structure import Undiluted
+from mcsuite.measure.masks import Masks, bond_bits, bonds_of_bits, scan_bits
+from mcsuite.models.on_lattice import check_probability
+from mcsuite.models.per_bond import along_lattice, of_cell
+from mcsuite.models.percolation.lattice_model import LatticeModel
+from mcsuite.protocol.derivatives import derivative_observables
+from mcsuite.protocol.observables import Observable
+from mcsuite.protocol.values import Values
+
+_SITE_SUBSTREAM = 2**32
+
+
+@dataclass(frozen=True, kw_only=True)
+class SiteBond(LatticeModel):
+    """Each site is occupied with the probability `p_site`, and each bond is open with `p`.
+
+    `p_bonds` may give each bond of the cell a probability of its own, in which "p" stands for `p`.
+    """
+
+    p: float
+    p_site: float = 1.0
+    p_bonds: tuple[float | Literal["p"], ...] = ("p",)
+
+    name = "site_bond"
+    control = "p"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_probability(self.p)
+        check_probability(self.p_site, "p_site")
+        if "p" not in of_cell("p_bonds", given := tuple(self.p_bonds) or ("p",), self._choice):
+            raise InputError("one of model.p_bonds must be p, which stands for model.p: [p,0.3].")
+        for each in (each for each in given if each != "p"):
+            check_probability(each, "p_bonds")
+        object.__setattr__(self, "p_bonds", given if len(set(given)) > 1 else ("p",))
+        if len(self.p_bonds) > 1:
+            object.__setattr__(self, "lattice", self.lattice.with_bond_order())
+
+    @classmethod
+    def critical(cls, parameters: Mapping[str, Any]) -> float | None:
+        given = cls._with_defaults(parameters)
+        fixed = [each for each in given["p_bonds"] if each != "p"]
+        if given["p_site"] != 1:
+            return None
+        if not fixed:
+            return cls._threshold("bond", parameters)
+        return 1 - fixed[0] if given["lattice"] == "square" and given["shells"] == 1 else None
+
+    def configure(self, lattice: Graph, rng: np.random.Generator) -> Mapping[str, ArrayLike]:
+        """The model's definition. The methods below draw from the same distribution, faster."""
+        chances = self._along(lattice, [self.p if each == "p" else each for each in self._of_cell])
+        return {
+            "occupied": rng.random(lattice.sites) < self.p_site,
+            "open": rng.random(len(lattice.bonds)) < chances,
+        }
+
+    @property
+    def _of_cell(self) -> tuple[float | Literal["p"], ...]:
+        return of_cell("p_bonds", self.p_bonds, self._choice)
+
+    def _along(self, graph: Graph, values: list[Any]) -> np.ndarray:
+        return along_lattice(tuple(values), self.structure, self.region, graph)
+
+    @property
+    def _needs_positions(self) -> bool:
+        return self._measures_in_space
+
+    def _measured(self) -> list[Observable]:
+        return super()._measured() + derivative_observables(self._differentiated, "p")
+
+    def _measure(self, undiluted: Undiluted, keys: Bits) -> Values:
+        graph, (sites, bonds, varied) = undiluted.graph, self._bits(undiluted, keys)
+        if not self.cell:
+            values = self._label(graph, self._unpacked(undiluted, sites, bonds))
+        else:
+            values = self._values(*scan_bits(self.cell, self.region, sites, bonds, self._edges))
+            if self._looks_inside:
+                values = self._with_searches(values, graph, self._unpacked(undiluted, sites, bonds))
+        chosen = np.bitwise_count(bonds & varied).sum(axis=(1, 2))
+        return self._with_derivatives(values, chosen, int(np.bitwise_count(varied).sum()), self.p)
+
+    def _draw(self, undiluted: Undiluted, keys: Bits) -> Configurations:
+        return self._unpacked(undiluted, *self._bits(undiluted, keys)[:2])
+
+    def _bits(self, undiluted: Undiluted, keys: Bits) -> tuple[Bits, Bits, Bits]:
+        """The occupied sites and the open bonds as bits, and the bonds that take `p` itself.
+
+        A bond takes its usual variate, so at p_site = 1 and one p this draws as `bond` does.
+        """
+        graph, steps = undiluted.graph, len(self.cell.steps) if self.cell else undiluted.substreams
+        sites = variates_of_each(keys, _SITE_SUBSTREAM, self.p_site, -(-graph.sites // 64))
+        bonds = np.zeros((len(keys), steps, undiluted.per_substream // 64), Word)
+        masks = {
+            value: bond_bits(
+                undiluted, self._along(graph, [e == value for e in self._of_cell]), steps
+            )
+            for value in set(self._of_cell)
+        }
+        for value, mask in masks.items():
+            for step in np.flatnonzero(mask.any(axis=1)).tolist():
+                p = self.p if value == "p" else value
+                bonds[:, step] |= variates_of_each(keys, step, p, mask.shape[1]) & mask[step]
+        return sites, bonds, masks["p"]
+
+    def _unpacked(self, undiluted: Undiluted, sites: Bits, bonds: Bits) -> Configurations:
+        count = undiluted.graph.sites
+        occupied = np.unpackbits(sites.view(np.uint8), axis=1, count=count, bitorder="little")
+        is_open = bonds_of_bits(undiluted, bonds).open
+        return Masks(len(sites), occupied.view(np.bool_), is_open).on(undiluted.graph)
