@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from benchmarks import peers
+from benchmarks.first_solver import first_solver
 from benchmarks.harness import Result, ours, ratio
 from mcsuite.models.particles.disks import Disks
 from mcsuite.models.particles.sticks import Sticks
@@ -38,8 +39,9 @@ def results() -> Iterator[Result]:
         ("square, L = 256, p = 0.7", USUAL["conductance"]),
         ("cubic, L = 32, p = 0.4", Bond(L=32, p=0.4, lattice="cubic", **CONDUCTING)),
     ]:
-        peer = peers.scipy_conductance(point)
-        yield ratio(f"conductance, {name}: SciPy", peer, ours(point), 3, least=4, goal=10)
+        before, lu, side = first_solver(point), peers.scipy_conductance(point), ours(point)
+        yield ratio(f"conductance, {name}: version 0.1.0", before, side, 3, least=4, goal=10)
+        yield ratio("  SciPy's LU, with no refinement", lu, side, 3)
     for name, point in USUAL.items():
         factor = 10 ** (1 / (point.describe_system().dimension or 1))
         larger = replace(point, L=round(point.L * factor))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +23,7 @@ from mcsuite.protocol.observables import Observable
 from mcsuite.protocol.values import Values
 
 _SITE_SUBSTREAM = 2**32
+_known_masks: WeakKeyDictionary[Graph, dict[Any, dict[Any, Bits]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,20 +103,25 @@ class SiteBond(LatticeModel):
 
         A bond takes its usual variate, so at p_site = 1 and one p this draws as `bond` does.
         """
-        graph, steps = undiluted.graph, len(self.cell.steps) if self.cell else undiluted.substreams
-        sites = variates_of_each(keys, _SITE_SUBSTREAM, self.p_site, -(-graph.sites // 64))
-        bonds = np.zeros((len(keys), steps, undiluted.per_substream // 64), Word)
-        masks = {
-            value: bond_bits(
-                undiluted, self._along(graph, [e == value for e in self._of_cell]), steps
-            )
-            for value in set(self._of_cell)
-        }
+        masks, words = self._masks(undiluted), -(-undiluted.graph.sites // 64)
+        sites = variates_of_each(keys, _SITE_SUBSTREAM, self.p_site, words)
+        bonds = np.zeros((len(keys), *masks["p"].shape), Word)
         for value, mask in masks.items():
             for step in np.flatnonzero(mask.any(axis=1)).tolist():
                 p = self.p if value == "p" else value
                 bonds[:, step] |= variates_of_each(keys, step, p, mask.shape[1]) & mask[step]
         return sites, bonds, masks["p"]
+
+    def _masks(self, undiluted: Undiluted) -> dict[Any, Bits]:
+        """For each probability, the bits of the bonds that have it. They are kept with the graph."""
+        known, values = _known_masks.setdefault(undiluted.graph, {}), self._of_cell
+        if values not in known:
+            steps = len(self.cell.steps) if self.cell else undiluted.substreams
+            flags = {
+                each: self._along(undiluted.graph, [v == each for v in values]) for each in values
+            }
+            known[values] = {each: bond_bits(undiluted, own, steps) for each, own in flags.items()}
+        return known[values]
 
     def _unpacked(self, undiluted: Undiluted, sites: Bits, bonds: Bits) -> Configurations:
         count = undiluted.graph.sites
