@@ -4,10 +4,12 @@ The names below are the public interface. Every module of the package is private
 """
 
 import importlib
+import types
 from typing import TYPE_CHECKING, Any
 
 from mcsuite.errors import DamagedStoreError, InputError, RunError
 from mcsuite.version import __version__
+from mcsuite.wording import for_python
 
 if TYPE_CHECKING:
     from mcsuite.analysis.scaling.collapse import fit_collapse
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     from mcsuite.analysis.statistics.estimates import estimate
     from mcsuite.analysis.statistics.reweighting.curves import reweight
     from mcsuite.analysis.statistics.temperatures import suggest_temperatures
+    from mcsuite.analysis.summaries import summary
     from mcsuite.api import extract, find_threshold, replay, run
     from mcsuite.data.backbone import Backbone, backbone
     from mcsuite.data.clusters import Clusters, clusters
@@ -47,6 +50,7 @@ _HOMES = {
     "analysis.scaling.collapse": ["fit_collapse"],
     "analysis.scaling.peak": ["fit_peak"],
     "analysis.statistics.temperatures": ["suggest_temperatures"],
+    "analysis.summaries": ["summary"],
     "api": ["extract", "find_threshold", "replay", "run"],
     "lattices.graph": ["Graph"],
     "measure.labelling": ["label_by_diffusion", "label_depth_first", "label_union_find"],
@@ -105,6 +109,7 @@ __all__ = [
     "run",
     "show",
     "suggest_temperatures",
+    "summary",
     "trajectory",
 ]
 
@@ -112,7 +117,9 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
-            return getattr(importlib.import_module(f"mcsuite.{module}"), name)
+            found = getattr(importlib.import_module(f"mcsuite.{module}"), name)
+            is_function = isinstance(found, types.FunctionType)
+            return globals().setdefault(name, for_python(found) if is_function else found)
     raise AttributeError(f"module 'mcsuite' has no attribute {name!r}")
 
 

@@ -111,7 +111,8 @@ def find_threshold(
         InputError: if the model shows no transition.
 
     Example:
-        mcsuite.find_threshold("site", lattice="kagome", error=1e-4).value.item()
+        fit = mcsuite.find_threshold("site", lattice="kagome", error=1e-3)
+        print(fit.value.item(), fit.error.item())
     """
     settings = {"seed": seed, "store": store, "time_limit": time_limit, "dask": dask}
     config = _compose(model, parameters, settings)
@@ -162,9 +163,21 @@ def extract(
     seed: int | None = None,
     **parameters: Any,
 ) -> Graph:
-    """The `largest` cluster of a realisation, or its `spanning` ones, without holding the lattice.
+    """Take clusters out of one realisation of `bond` or `site`, without holding the lattice.
 
-    Their sites are in the lattice's order, with their positions, open bonds, and faces or seams.
+    Args:
+        model: as for `run`.
+        realisation: its number, from 0.
+        clusters: the `largest`, or the `spanning` ones, which on a torus are those that wrap.
+        seed: that of the run.
+        parameters: the model's, one value each.
+
+    Returns:
+        A `Graph` of their sites in the lattice's order, with positions, open bonds, and faces or
+        seams.
+
+    Example:
+        print(mcsuite.extract("bond", 1, L=500, p=0.5).sites, "sites are in the largest cluster")
     """
     point, seed = _one_point(model, seed, parameters)
     return extraction_of(point, seed, realisation, clusters).graph()

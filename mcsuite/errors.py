@@ -5,11 +5,31 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """The request cannot be carried out as given. Nothing was written."""
+    """The request cannot be carried out as given. Nothing was written.
+
+    It is a `ValueError`. The command line exits with the status 2.
+
+    Example:
+        try:
+            mcsuite.run("bond", p=1.5)
+        except mcsuite.InputError as error:
+            print(error)
+    """
 
 
 class DamagedStoreError(InputError):
-    """Part of a store is missing, or is not what was written."""
+    """Part of a store is missing, or is not what was written.
+
+    It is an `InputError`. `mcsuite repair STORE` gives up the damaged batches, and the next run
+    computes them again.
+
+    Example:
+        mcsuite.run("bond", L=8, realisations=10, store="small.zarr")
+        try:
+            ds = mcsuite.open_store("small.zarr")
+        except mcsuite.DamagedStoreError as error:
+            print(error)
+    """
 
 
 class UnreadableStoreError(InputError):
@@ -17,7 +37,16 @@ class UnreadableStoreError(InputError):
 
 
 class RunError(RuntimeError):
-    """A run began and could not finish. What it committed is kept."""
+    """A run began and could not finish. What it committed is kept.
+
+    It is a `RuntimeError`. The command line exits with the status 1.
+
+    Example:
+        try:
+            mcsuite.run("bond", L=8, realisations=10, store="kept.zarr")
+        except mcsuite.RunError as error:
+            print(f"{error} Run it again to go on.")
+    """
 
 
 class LostLockError(RunError):

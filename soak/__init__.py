@@ -2,5 +2,5 @@
 
     python -m soak [--faults 1000] [--seed 0]
 
-docs/store.md says what it does, and gives its result.
+docs/using/store.md says what it does, and gives its result.
 """

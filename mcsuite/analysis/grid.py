@@ -1,7 +1,6 @@
 """The grid of points in a store's Dataset, or in a selection of one: which axis is which."""
 
 import json
-import warnings
 from collections.abc import Iterator
 from typing import Any, TypeGuard
 
@@ -12,6 +11,7 @@ from mcsuite.analysis.physics import case_of, description_of
 from mcsuite.errors import InputError
 from mcsuite.store.checks.overlaps import counted_twice
 from mcsuite.store.layout import BATCH, COUNTS, FIRSTS, SWEEPS
+from mcsuite.wording import warn
 
 
 def is_store(ds: object) -> TypeGuard[xr.Dataset]:
@@ -43,11 +43,10 @@ def check_is_store(ds: xr.Dataset) -> None:
         pair = xr.broadcast(*(xr.DataArray(ds.variables[name]) for name in (FIRSTS, COUNTS)))
         firsts, counts = (np.nan_to_num(each.transpose(..., BATCH).values) for each in pair)
         if counted_twice(firsts, counts):
-            warnings.warn(
+            warn(
                 "batches overlap, so some realisations are counted twice and errors are too small. "
                 "Run 'mcsuite repair' on the store, and then the run again. If you joined or "
-                f"resampled batches on purpose, drop '{FIRSTS}' from the Dataset.",
-                stacklevel=1,
+                f"resampled batches on purpose, drop '{FIRSTS}' from the Dataset."
             )
 
 

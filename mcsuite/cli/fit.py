@@ -12,12 +12,12 @@ parameter there is a fit for each of their values.
 """
 
 import argparse
-import warnings
 from typing import TYPE_CHECKING
 
 from mcsuite.cli.common import selection
 from mcsuite.cli.common.tables import print_json, print_table
 from mcsuite.errors import InputError, choose
+from mcsuite.wording import warn
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -76,7 +76,7 @@ def act(options: argparse.Namespace) -> None:
         except InputError as error:
             if len(cases) < 2:
                 raise
-            warnings.warn(f"{label}: {error}", stacklevel=1)
+            warn(f"{label}: {error}")
     if not found:
         raise InputError("none of those cases can be fitted.")
     if options.json:

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Unpack
@@ -12,26 +11,40 @@ from numpy.typing import NDArray
 
 from mcsuite.data.inputs import Input, Options, TwoTerminalGraph
 from mcsuite.data.opening import open_input, within_memory
-from mcsuite.errors import InputError
+from mcsuite.errors import InputError, shown
 from mcsuite.lattices.graph import Graph
 from mcsuite.measure.conductance import conductance_alone, conductance_through
 from mcsuite.measure.paths import Paths, find_paths, one_shortest_path, shortest_length
 from mcsuite.readers.files import some
 from mcsuite.readers.kinds import kind_of
 from mcsuite.readers.points.choices import PointSet
+from mcsuite.wording import warn
 
 
 @dataclass(frozen=True, eq=False)
 class Backbone:
-    """What `backbone` finds. If nothing joins the terminals, the measures of paths are None."""
+    """What `backbone` finds. If nothing joins the terminals, the measures of paths are None.
+
+    Example:
+        >>> found = mcsuite.backbone(np.ones((3, 2), bool), axis=0)
+        >>> found.shortest_path, found.backbone, round(found.tortuosity_factor, 6)
+        (2, 6, 1.0)
+    """
 
     shortest_path: int | None
+    """The fewest bonds between the terminals."""
     elastic_backbone: int | None
+    """The sites on any shortest path."""
     backbone: int | None
+    """The sites on any self-avoiding path between the terminals."""
     backbone_bonds: int | None
+    """The bonds on any such path."""
     red_bonds: int | None
+    """The bonds whose removal alone parts the terminals."""
     dangling_mass: int | None
+    """The sites of spanning clusters that are not on the backbone."""
     conductance: float | None
+    """Between the terminals. A bond has 1, unless it is given a weight."""
     tortuosity: float | None
     """For an image: the length of the shortest way through it, over the straight distance."""
     effective_conductivity: float | None
@@ -123,10 +136,9 @@ def backbone(
             if part.graph.faces and np.intersect1d(*part.graph.faces).size:
                 raise InputError("--source and --target have a site in common.")
         if conductance and opened.unused:
-            warnings.warn(
+            warn(
                 f"every bond was given a conductance of 1, and {some(opened.unused)} ignored. Give "
-                f"--weights {opened.unused[0]} to use that, or --weights none.",
-                stacklevel=2,
+                f"--weights {shown(opened.unused[0])} to use that, or --weights none."
             )
         return _measured(opened, part, conductance)
 

@@ -1,6 +1,5 @@
 """The box of a point set: its edges, its walls, and which of its axes are periodic."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from mcsuite.data.inputs import axis_number, periodic_axes, side_lengths
 from mcsuite.errors import InputError
 from mcsuite.kernels.simd.bits import Counts, Flags, Reals
 from mcsuite.readers.points.choices import PointSet
+from mcsuite.wording import warn
 
 
 class Walls(NamedTuple):
@@ -73,10 +73,9 @@ def _stated_box(points: PointSet, box: Any) -> tuple[Reals, Reals, Flags]:
     if box is not None:
         edges = np.diag(side_lengths("--box", box, dim))
         if own is not None and not np.allclose(edges, own.vectors, rtol=1e-3, atol=1e-6):
-            warnings.warn(
+            warn(
                 f"{points.name} has a box of its own, which --box replaces. To use the file's, "
-                "give --periodic in place of --box.",
-                stacklevel=1,
+                "give --periodic in place of --box."
             )
         return edges, np.zeros(dim), np.ones(dim, bool)
     if own is None:
@@ -87,10 +86,9 @@ def _stated_box(points: PointSet, box: Any) -> tuple[Reals, Reals, Flags]:
 def _wraps(points: PointSet, box: Any, periodic: Any, stated: Flags) -> Flags:
     if periodic is None and box is None and points.box and points.box.needs_option:
         if stated.any():
-            warnings.warn(
+            warn(
                 f"{points.name} is periodic along the axes {_listed(stated)}, but was taken as "
-                "open. Give --periodic to wrap them, or --periodic none.",
-                stacklevel=1,
+                "open. Give --periodic to wrap them, or --periodic none."
             )
         return np.zeros_like(stated)
     if periodic is None or (periodic is True and stated.any()):

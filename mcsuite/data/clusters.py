@@ -23,17 +23,29 @@ class Clusters:
     """What `clusters` finds.
 
     `labels` and `table` are computed on first use, so do not change the source before then.
+
+    Example:
+        >>> found = mcsuite.clusters(np.array([[1, 1, 0, 1]], bool))
+        >>> found.clusters, found.largest, found.labels.tolist()
+        (2, 2, [[1, 1, 0, 2]])
     """
 
     kind: str
     """`image`, `network` or `points`."""
     sites: int
+    """N, occupied or not."""
     occupied: int
+    """The number of occupied sites."""
     clusters: int
+    """The number of clusters."""
     largest: int
+    """The sites of the largest one."""
     cluster_density: float
+    """Clusters / N."""
     second_moment: float
+    """Σ s² / N over the sizes s of all clusters."""
     mean_cluster_size: float
+    """The same without the largest cluster."""
     spanning: list[bool]
     """For each axis: it is open, and one cluster touches both its faces."""
     wrapping: list[bool]

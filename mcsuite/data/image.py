@@ -2,7 +2,6 @@
 
 import functools
 import math
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -37,6 +36,7 @@ from mcsuite.readers.files import counted
 from mcsuite.readers.images.phase import Phase, Segmentation
 from mcsuite.readers.images.volumes import Volume
 from mcsuite.readers.limits import dimensions
+from mcsuite.wording import warn
 
 NEIGHBOURS = {1: (2,), 2: (4, 8), 3: (6, 18, 26)}
 MAX_LAYER = 2**27
@@ -221,10 +221,7 @@ class Image(Input):
                 counts[place] += np.count_nonzero(is_phase)
         if counts.any() and not counts.all():
             missing = self.segmentation.values[int(counts.argmin())]
-            warnings.warn(
-                f"{self.volume.name}: nothing has the value {missing} of --conductivity.",
-                stacklevel=1,
-            )
+            warn(f"{self.volume.name}: nothing has the value {missing} of --conductivity.")
         return found, float(counts @ self.conductivities / sites)
 
     def _site(self, option: str, given: Any) -> int:

@@ -1,7 +1,6 @@
 """Opening a file or an object as an `Input`: an image, a network or a point set."""
 
 import contextlib
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -24,6 +23,7 @@ from mcsuite.readers.networks.bonds import EdgeList
 from mcsuite.readers.networks.reading import described, read_network
 from mcsuite.readers.points.choices import PointSet
 from mcsuite.readers.points.reading import read_points
+from mcsuite.wording import warn
 
 POINT_READING = ("columns", "skip_lines", "key", "format", "radii", "select")
 """The options that say how points are read, as against how they are bonded."""
@@ -132,16 +132,14 @@ def _open_image(source: Any, given: dict[str, Any], is_stated: bool) -> Input:
     reading = {key: get(key) for key in ("format", "shape", "dtype", "skip_lines", "columns")}
     volume = open_volume(source, get("key"), **reading)
     if "kind" not in given and _could_be_colour(volume):
-        warnings.warn(
+        warn(
             f"{volume.name} was taken as a volume, {volume.shape[2]} sites thick. If it is a "
-            "colour picture, pass one channel; if not, give --as image.",
-            stacklevel=1,
+            "colour picture, pass one channel; if not, give --as image."
         )
     if not is_stated and _could_be_adjacency(volume):
-        warnings.warn(
+        warn(
             f"{volume.name} was taken as a picture, but is symmetric with an empty diagonal. Give "
-            "--as network if it is an adjacency matrix, or --as image if not.",
-            stacklevel=1,
+            "--as network if it is an adjacency matrix, or --as image if not."
         )
     return Image(volume, phase, get("periodic"), get("neighbours"), get("spacing"), sigmas)
 

@@ -22,10 +22,11 @@ class Graph:
     """Sites numbered from 0, and bonds between them, in flat arrays. Do not change the arrays.
 
     Example:
-        triangle = Graph(3, [[0, 1], [1, 2], [2, 0]], positions=[[0, 0], [1, 0], [0, 1]])
+        triangle = mcsuite.Graph(3, [[0, 1], [1, 2], [2, 0]], positions=[[0, 0], [1, 0], [0, 1]])
     """
 
     sites: int
+    """How many there are."""
     bonds: NDArray[Any]
     """Shape (bond, 2). Double bonds, and bonds from a site to itself, are allowed."""
     _: dataclasses.KW_ONLY

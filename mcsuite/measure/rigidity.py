@@ -14,15 +14,25 @@ from mcsuite.lattices.graph import Graph, configurations_of, network_of
 
 @dataclass(frozen=True, eq=False)
 class Rigidity:
-    """What `rigidity` finds. Labels count from 1, in the order of their first bonds."""
+    """What `rigidity` finds. Labels count from 1, in the order of their first bonds.
+
+    Example:
+        >>> square = mcsuite.rigidity([(0, 1), (1, 2), (2, 3), (3, 0)])
+        >>> square.rigid, square.floppy_modes, square.rigid_clusters
+        (False, 4, 4)
+    """
 
     sites: int
+    """The number of joints."""
     bonds: int
+    """The number of bars."""
     rigid: bool
+    """Whether the whole network is one rigid body."""
     floppy_modes: int
     """2 × `sites` minus the independent bonds. A rigid body has 3: two translations and a rotation.
     """
     redundant_bonds: int
+    """The bonds that remove no floppy mode."""
     rigid_clusters: int
     """The number of rigid clusters. A single bond counts as one."""
     largest_rigid: int
@@ -30,7 +40,9 @@ class Rigidity:
     pivots: int
     """Sites on more than one rigid cluster."""
     stressed_bonds: int
+    """The bonds in over-constrained regions."""
     stressed_regions: int
+    """The number of those regions."""
     cluster: NDArray[np.int32] = field(repr=False)
     """Shape (bond): each bond's rigid cluster."""
     region: NDArray[np.int32] = field(repr=False)
@@ -40,6 +52,7 @@ class Rigidity:
 
     @property
     def stressed(self) -> NDArray[np.bool_]:
+        """Shape (bond): whether each bond is in an over-constrained region."""
         return self.region > 0
 
 

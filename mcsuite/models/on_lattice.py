@@ -1,7 +1,6 @@
 """What the models that live on a lattice share: its parameters, and their checks."""
 
 import math
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, get_args
@@ -18,12 +17,27 @@ from mcsuite.lattices.structure import GivenNetwork, Structure, Undiluted
 from mcsuite.protocol.base import Base, inherited, inherits
 from mcsuite.protocol.model import System, defaults_of
 from mcsuite.published import critical_point
+from mcsuite.wording import warn
 
 MAX_ASPECT = 1e6
 
 
 @dataclass(frozen=True, kw_only=True)
 class OnLattice(Base):
+    """A model in a box of a lattice, on a random graph, or on a user's network.
+
+    Args:
+        L: the side of the box in unit cells, 2 or more; or the sites of a random graph.
+        lattice: a built-in lattice, or the file of your own unit cell or network.
+        dim: for `hypercubic`, its dimension, from 1 to 6.
+        boundary: a `cylinder` is open along x alone. A periodic axis of length 2 has double bonds.
+        aspect: the box has round(aspect × L) cells along x.
+        shells: how many shells of neighbours a site has bonds to.
+        degree: of a random graph. It is the mean for `erdos_renyi` (4 by default), every site's for
+            `random_regular` (3), and the least for `scale_free` (2).
+        degree_exponent: for `scale_free`, the γ of P(k) ~ k^−γ. It is above 2, and 2.5 by default.
+    """
+
     L: int
     lattice: Lattice = Lattice("square")  # noqa: RUF009  # It is a str.
     dim: int | None = None
@@ -53,10 +67,7 @@ class OnLattice(Base):
             object.__setattr__(self, "L", self.structure.graph.sites)
             detailed = self.lattice.detailed
             if detailed and detailed.weights is not None and not self._takes_weights:
-                warnings.warn(
-                    "an ensemble's bonds are all alike: weights only leave out those of weight 0.",
-                    stacklevel=1,
-                )
+                warn("an ensemble's bonds are all alike: weights only leave out those of weight 0.")
         object.__setattr__(self, "boundary", "open")
         if getattr(self, "measure", ()) and set(self.measure) == {"wrapping"}:  # type: ignore[attr-defined]
             raise InputError("model.measure=wrapping needs seams or faces: a network has neither.")

@@ -42,7 +42,14 @@ _OBSERVABLES = (
 
 @dataclass(frozen=True, kw_only=True)
 class RigidityPercolation(OnLattice):
-    """Its clusters are rigid ones. A lone bond is a cluster, and a lone site is not."""
+    """Its clusters are rigid ones. A lone bond is a cluster, and a lone site is not.
+
+    Args:
+        p: the probability, from 0 to 1. `critical` is known for triangular bonds.
+        lattice: any lattice in the plane, or the file of your own unit cell or network.
+        dilution: whether p is that of bonds or of sites.
+        method: `newman_ziff` serves every p of the axis from one realisation.
+    """
 
     p: float
     lattice: Lattice = Lattice("triangular")  # noqa: RUF009  # It is a str.

@@ -1,6 +1,5 @@
 """Graphs of estimates: those of a store, or a user's own."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -31,6 +30,7 @@ from mcsuite.plotting.figures import (
 from mcsuite.plotting.fitted import DRAWINGS
 from mcsuite.store.layout import SITES
 from mcsuite.store.reader import scalars_of
+from mcsuite.wording import warn
 
 Place = dict[str, int]
 
@@ -62,7 +62,8 @@ def plot(
         The Matplotlib Axes.
 
     Example:
-        plot(open_store("bond.zarr"), "spanning").figure.savefig("spanning.pdf")
+        ds = mcsuite.run("bond", L=[8, 16], p=[0.4, 0.45, 0.5, 0.55, 0.6])
+        mcsuite.plot(ds, "spanning").figure.savefig("spanning.pdf")
     """
     if isinstance(ds, xr.Dataset) and (draw := DRAWINGS.get(ds.attrs.get("fit", ""))):
         if observable is not None or derived:
@@ -73,7 +74,7 @@ def plot(
     if not filled(ds).any():
         raise InputError("the store has no results yet.")
     for warning in ds.attrs.get("warnings", ()):
-        warnings.warn(warning, stacklevel=3)
+        warn(warning)
     if observable is None and derived:
         observable = declared(derived)[-1].name
     estimates = estimate(scalars_of(ds)) if is_store(ds) else ds

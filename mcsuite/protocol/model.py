@@ -29,7 +29,7 @@ class System:
             Errors then come from the spread between chains alone, and τ from within each.
 
     Example:
-        System(dimension=3, has_surface=False)
+        mcsuite.System(dimension=3, has_surface=False)
     """
 
     dimension: int | None = None
@@ -49,7 +49,8 @@ class Cost:
         bytes: of memory. No more tasks run at once than fit.
 
     Example:
-        Cost(seconds=1e-7 * self.L**2, bytes=16 * self.L**2)
+        def cost(self):
+            return mcsuite.Cost(seconds=1e-7 * self.L**2, bytes=16 * self.L**2)
     """
 
     seconds: float
@@ -119,6 +120,7 @@ class Model(ABC):
         return ()
 
     def cost(self) -> Cost:
+        """The rough time and memory of one realisation, from a formula."""
         return Cost(seconds=1e-3)
 
     def sites(self) -> float | None:
@@ -126,6 +128,7 @@ class Model(ABC):
         return None
 
     def describe_system(self) -> System:
+        """The dimension, and what else sharpens the fits and their warnings."""
         return System()
 
     def shares_realisations(self) -> bool:

@@ -18,7 +18,7 @@ class Bins:
             how many bins they have, but must agree on the edges that they share.
 
     Example:
-        Bins("degree", range(6))
+        mcsuite.Bins("degree", range(6))
     """
 
     name: str
@@ -45,7 +45,7 @@ class Observable:
         exponent: the name of its exponent, such as `d_f`, if it is a power of L there.
 
     Example:
-        Observable("perimeter", "perimeter of the largest cluster", exponent="d_f")
+        mcsuite.Observable("perimeter", "perimeter of the largest cluster", exponent="d_f")
     """
 
     name: str
@@ -73,7 +73,7 @@ class Derived:
         kind, crosses, exponent: as for an `Observable`.
 
     Example:
-        Derived("binder", "Binder cumulant", "1 - m4 / (3 * m2**2)", kind="binder", crosses=True)
+        mcsuite.Derived("binder", "cumulant", "1 - m4 / (3 * m2**2)", kind="binder", crosses=True)
     """
 
     name: str

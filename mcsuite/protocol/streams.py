@@ -24,10 +24,15 @@ class Streams:
 
     Iterating gives a `numpy.random.Generator` for each. A kernel with a counter-based generator
     of its own can use `keys` instead.
+
+    Example:
+        def sample(self, streams):
+            return {"heads": [rng.binomial(10, 0.5) for rng in streams]}
     """
 
     _point_key: int
     realisations: range
+    """Their numbers."""
 
     def __len__(self) -> int:
         return len(self.realisations)

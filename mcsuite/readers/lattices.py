@@ -3,12 +3,10 @@
 A network's file may be followed by options for reading it, as in `links.txt:columns=2+3`.
 """
 
-import contextlib
 import functools
 import os
 import re
-import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +22,7 @@ from mcsuite.readers.networks.reading import described, read_network
 from mcsuite.readers.networks.site_names import find_site
 from mcsuite.readers.text.decoding import read_text
 from mcsuite.readers.text.yaml_file import MAX_BYTES
+from mcsuite.wording import reworded
 
 _OPTIONS: dict[str, Callable[[str], Any]] = {
     "columns": lambda value: value.replace("+", ","),
@@ -36,7 +35,7 @@ _OPTIONS: dict[str, Callable[[str], Any]] = {
 _EXAMPLES = {"columns": "A,B", "skip-lines": "N", "key": "NAME", "weights": "COLUMN"}
 _WITH_OPTIONS = re.compile(r"([^:]+)((:[^:]+)+)")
 _OPTION = re.compile(
-    rf"--({'|'.join(_OPTIONS)})(?: (\d+(?:,\d+)?\b|1/\w+|values|(?<=format )[a-z-]+))?"
+    rf"--({'|'.join(_OPTIONS)})(?: (\d+(?:,\d+)?\b|'[^']*'|1/\w+|values|(?<=format )[a-z-]+))?"
 )
 _FOR_POINTS = re.compile(r",? or --distance D [^.;]*| Give --distance D [^.]*\.")
 
@@ -89,7 +88,7 @@ def _network(source: Any, options: str = "", given: str | None = None) -> Lattic
         reading = _options(options)
         # A matrix's diagonal stays by default, as stores know their lattice by all its bonds.
         has_no_loops = reading.pop("no_loops", False)
-        with _remedies_for(given):
+        with reworded(functools.partial(_with_own_options, given)):
             edges = read_network(source, **reading)
         if has_no_loops:
             edges = edges.without_loops()
@@ -115,24 +114,12 @@ def _options(text: str) -> dict[str, Any]:
     return options
 
 
-@contextlib.contextmanager
-def _remedies_for(given: str | None) -> Iterator[None]:
+def _with_own_options(given: str | None, message: str) -> str:
     """The readers' messages name the options of `mcsuite clusters`. Put ours in their place."""
 
-    def reworded(message: object) -> str:
-        def option(match: re.Match[str]) -> str:
-            value = match[2] or _EXAMPLES.get(match[1])
-            suffix = f"={value.replace(',', '+')}" if value else ""
-            return f"model.lattice={given or 'FILE'}:{match[1]}{suffix}"
+    def option(match: re.Match[str]) -> str:
+        value = (match[2] or _EXAMPLES.get(match[1], "")).strip("'")
+        suffix = f"={value.replace(',', '+')}" if value else ""
+        return f"model.lattice={given or 'FILE'}:{match[1]}{suffix}"
 
-        text = _FOR_POINTS.sub("", str(message))
-        return _OPTION.sub(option, text)
-
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            yield
-    except InputError as error:
-        raise InputError(reworded(error)) from None
-    for each in caught:
-        warnings.warn(reworded(each.message), each.category, stacklevel=1)
+    return _OPTION.sub(option, _FOR_POINTS.sub("", message))

@@ -27,6 +27,7 @@ from mcsuite.store.layout import (
     Layout,
 )
 from mcsuite.store.reader import scalars_of
+from mcsuite.wording import warn
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -127,7 +128,7 @@ class Precision:
 def _warn_at(points: list[str], problem: str) -> None:
     if points:
         others = f" and {len(points) - 1} more points" if len(points) > 1 else ""
-        warnings.warn(f"at {points[0]}{others}, {problem}.", stacklevel=1)
+        warn(f"at {points[0]}{others}, {problem}.")
 
 
 def _places(ensemble: Ensemble, ds: "xr.Dataset") -> tuple[Any, ...]:

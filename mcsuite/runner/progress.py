@@ -1,7 +1,8 @@
 """Progress on standard error: a bar on a terminal or in a notebook, and plain lines in a log."""
 
+import html
 import time
-from typing import Self
+from typing import Any, Self
 
 from rich import progress as bars
 from rich.console import Console
@@ -9,6 +10,47 @@ from rich.console import Console
 from mcsuite.units import duration
 
 _FIRST_LINE_SECONDS, _LONGEST_GAP_SECONDS = 5, 300
+
+
+class _TerminalBar:
+    def __init__(self, console: Console) -> None:
+        self._bar = bars.Progress(
+            bars.BarColumn(),
+            bars.TextColumn("{task.description}"),
+            console=console,
+            transient=True,
+            auto_refresh=False,
+            redirect_stdout=False,
+        )
+        self._task = self._bar.add_task("starting", total=1)
+        self._bar.start()
+
+    def draw(self, fraction: float, text: str) -> None:
+        self._bar.update(self._task, completed=fraction, description=text, refresh=True)
+
+    def close(self) -> None:
+        self._bar.stop()
+
+
+class _NotebookBar:
+    """Plain HTML that is replaced in place, so that it needs no widgets."""
+
+    def __init__(self) -> None:
+        self._handle: Any = None
+
+    def draw(self, fraction: float, text: str) -> None:
+        from IPython.display import display
+
+        bar = f'<progress value="{min(fraction, 1):.4f}"></progress> {html.escape(text)}'
+        shown = {"text/html": bar, "text/plain": text}
+        if self._handle is None:
+            self._handle = display(shown, raw=True, display_id=True)
+        else:
+            self._handle.update(shown, raw=True)
+
+    def close(self) -> None:
+        if self._handle is not None:
+            self._handle.update({"text/html": "", "text/plain": ""}, raw=True)
 
 
 class Progress:
@@ -20,29 +62,21 @@ class Progress:
         self._began = time.monotonic()
         self._next_line = float(_FIRST_LINE_SECONDS)
         self._console = Console(stderr=True)
-        self._bar = None
-        if visible and (self._console.is_terminal or self._console.is_jupyter):
-            self._bar = bars.Progress(
-                bars.BarColumn(),
-                bars.TextColumn("{task.description}"),
-                console=self._console,
-                transient=True,
-                auto_refresh=False,
-                redirect_stdout=False,
-            )
-            self._task = self._bar.add_task("starting", total=work)
+        self._bar: _TerminalBar | _NotebookBar | None = None
         self._drawn = 0.0
         self._first: tuple[float, int, float] | None = None
         """Rates are taken from the first result on, because it may have waited for a compiler."""
 
     def __enter__(self) -> Self:
-        if self._bar:
-            self._bar.start()
+        if self._visible and self._console.is_jupyter:
+            self._bar = _NotebookBar()
+        elif self._visible and self._console.is_terminal:
+            self._bar = _TerminalBar(self._console)
         return self
 
     def __exit__(self, *_: object) -> None:
         if self._bar:
-            self._bar.stop()
+            self._bar.close()
 
     def advance(self, realisations: int, work: float) -> None:
         self.done += realisations
@@ -53,8 +87,7 @@ class Progress:
         elapsed = time.monotonic() - self._began
         if self._bar and elapsed - self._drawn > 0.25:
             self._drawn = elapsed
-            text = self._describe(elapsed)
-            self._bar.update(self._task, completed=self._work_done, description=text, refresh=True)
+            self._bar.draw(self._work_done / self._work, self._describe(elapsed))
         elif self._visible and not self._bar and elapsed >= self._next_line:
             self._next_line = elapsed + min(elapsed, _LONGEST_GAP_SECONDS)
             print(self._describe(elapsed), file=self._console.file, flush=True)

@@ -1,7 +1,6 @@
 """From a store's config back to the model of one of its points, and to one realisation of it."""
 
 import json
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,6 +18,7 @@ from mcsuite.protocol.streams import Streams, point_key
 from mcsuite.runner.sampling.tempered import ladder_sampler
 from mcsuite.store.config import MEASURE, origin_of
 from mcsuite.store.layout import COUNTS, FIRSTS
+from mcsuite.wording import warn
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -85,7 +85,7 @@ def stored_number(ds: "xr.Dataset", realisation: object) -> int:
         return int(firsts[counts > 0].min())
     number = schema.convert("realisation", realisation, int)
     if number >= 0 and not ((firsts <= number) & (number < firsts + counts)).any():
-        warnings.warn(f"realisation {number} is not among the store's at this point.", stacklevel=1)
+        warn(f"realisation {number} is not among the store's at this point.")
     return int(number)
 
 

@@ -6,7 +6,6 @@ import math
 import os
 import re
 import sys
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -34,6 +33,7 @@ from mcsuite.store.maintenance import new_axes, replays
 from mcsuite.store.reader import local_path, open_store, read
 from mcsuite.store.writer import Writer
 from mcsuite.units import duration, memory, seconds_of
+from mcsuite.wording import warn
 
 
 class Ending(NamedTuple):
@@ -122,7 +122,7 @@ class Request:
         if not finished:
             again = "" if self.temporary else " Run the same command again to go on."
             limit = duration(self.time_limit or 0)
-            warnings.warn(f"stopped at the time limit of {limit}.{again}", stacklevel=3)
+            warn(f"stopped at the time limit of {limit}.{again}")
         return Ending(run.added, finished, run.worked, run.replayed)
 
     def run_rounds(

@@ -1,1 +1,1 @@
-"""The zarr format, its one writer and its reader. docs/store.md describes the format."""
+"""The zarr format, its one writer and its reader. docs/using/store.md describes the format."""

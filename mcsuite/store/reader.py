@@ -41,11 +41,22 @@ _REREADS = 3
 
 
 def open_store(path: str | os.PathLike[str], *, samples: bool = True) -> "xr.Dataset":
-    """The committed batches of a store, in memory, with its axes sorted.
+    """Read a store into memory, and check every chunk. A run may be adding to it meanwhile.
 
-    Raises `DamagedStoreError` if any chunk is missing or altered, or if two batches overlap.
-    `samples=False` leaves out what `keep_samples` kept, which can be large. Variables that you
-    added with xarray are left out too.
+    Args:
+        path: the store's folder.
+        samples: False leaves out what `keep_samples` kept, which can be large.
+
+    Returns:
+        A Dataset of the committed batches, with its axes sorted. Variables that you added with
+        xarray are left out.
+
+    Raises:
+        DamagedStoreError: if any chunk is missing or altered, or if two batches overlap.
+
+    Example:
+        mcsuite.run("bond", L=[8, 16], realisations=100, store="two-sizes.zarr")
+        print(mcsuite.open_store("two-sizes.zarr").realisations.sum("batch"))
     """
     import xarray as xr
 

@@ -1,4 +1,4 @@
-"""The random stream as docs/store.md specifies it, drawing all 64 digits of every variate."""
+"""The random stream as docs/using/store.md specifies it, drawing all 64 digits of every variate."""
 
 from fractions import Fraction
 

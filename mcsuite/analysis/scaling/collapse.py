@@ -63,7 +63,8 @@ def fit_collapse(
         `n_s` has `sigma` and `tau` in place of `nu`.
 
     Example:
-        fit = fit_collapse(open_store("bond.zarr"), "mean_cluster_size")
+        ds = mcsuite.run("bond", L=[8, 16, 32], p="range(0.3,0.61,0.02)", boundary="periodic")
+        print(mcsuite.summary(mcsuite.fit_collapse(ds, "largest")))
     """
     return fits.announced(collapse, ds, derived, observable, nu, critical, omega)
 

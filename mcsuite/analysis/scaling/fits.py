@@ -1,6 +1,5 @@
 """The result of any fit, as a record for programs and as lines for people."""
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -13,6 +12,7 @@ from mcsuite.analysis.statistics.derived import Formulas
 from mcsuite.analysis.tables import as_dataset
 from mcsuite.errors import InputError
 from mcsuite.units import with_error
+from mcsuite.wording import warn, worded
 
 
 def announced(
@@ -27,7 +27,8 @@ def announced(
             raise InputError(f"{error} Besides, {cause}") from None
         raise
     for warning in found.attrs["warnings"]:
-        warnings.warn(warning, stacklevel=3)
+        warn(warning)
+    found.attrs["warnings"] = [worded(warning) for warning in found.attrs["warnings"]]
     return found
 
 

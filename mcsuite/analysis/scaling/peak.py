@@ -59,7 +59,8 @@ def fit_peak(
         height ~ L^a. Along `curve` it has each size's `position` and `height`, with their errors.
 
     Example:
-        fit = fit_peak(open_store("ising.zarr"), "connected_susceptibility")
+        ds = mcsuite.run("bond", L=[8, 16, 32], p="range(0.3,0.61,0.02)", boundary="periodic")
+        print(mcsuite.summary(mcsuite.fit_peak(ds, "mean_cluster_size")))
     """
     return fits.announced(peak, ds, derived, observable, nu, omega)
 

@@ -1,6 +1,5 @@
 """Means and their errors."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -15,6 +14,7 @@ from mcsuite.analysis.statistics.resamples import Resamples
 from mcsuite.protocol.chain import WARMUP
 from mcsuite.store.layout import BATCH, COUNTS, SWEEPS
 from mcsuite.store.reader import scalars_of
+from mcsuite.wording import warn
 
 
 def estimate(ds: xr.Dataset, derived: Formulas | None = None) -> xr.Dataset:
@@ -33,7 +33,9 @@ def estimate(ds: xr.Dataset, derived: Formulas | None = None) -> xr.Dataset:
         at each point. A mean of no data, and an error from fewer than two batches, are NaN.
 
     Example:
-        estimate(ds, derived={"share": "largest / sites"}).share_error
+        ds = mcsuite.run("bond", L=[16, 32], p=0.5)
+        found = mcsuite.estimate(ds, derived={"share": "largest / sites"})
+        print(found.share.values, found.share_error.values)
     """
     ds = with_formulas(ds, derived)
     jackknife = Jackknife.of(ds)
@@ -51,7 +53,7 @@ def estimate(ds: xr.Dataset, derived: Formulas | None = None) -> xr.Dataset:
         variables |= {name: mean, f"{name}_error": error}
     resamples = Resamples.of(ds, jackknife)
     for message in resamples.warnings:
-        warnings.warn(message, stacklevel=2)
+        warn(message)
     return resamples.attached_to(xr.Dataset(variables, attrs=ds.attrs))
 
 

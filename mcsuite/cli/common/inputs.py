@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, cast
 from mcsuite.cli.common import outputs
 from mcsuite.cli.common.tables import print_csv, print_json, print_table
 from mcsuite.errors import InputError, typed
+from mcsuite.wording import warn
 
 if TYPE_CHECKING:
     from mcsuite.data.inputs import Input, Options
@@ -141,7 +142,7 @@ def summarise_frames(
             rows.append(row)
             description = description or found.description
     for message in dict.fromkeys(str(each.message) for each in caught):
-        warnings.warn(message, stacklevel=1)
+        warn(message)
     print_description(f"{description} That is the first of {len(rows):,} frame(s).")
     if options.json:
         print_json(rows)

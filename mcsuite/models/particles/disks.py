@@ -45,7 +45,21 @@ _DIAGNOSTICS = (
 class Disks(Particles):
     """Particles of diameter 1 connect when closer than 1, and are never closer than `core`.
 
-    Without cores, a share `small_share` of them may have the smaller diameter `size_ratio`.
+    Args:
+        L: the box's side, a whole number of diameters from 2 to 10⁶.
+        eta: the number density times the mean area or volume of a particle, up to 20. `critical`
+            is known for equal particles without a core.
+        core: λ, the diameter of the hard core, from 0 to 1.
+        dim: 2 for disks, and 3 for spheres.
+        boundary: centres lie within the box, and a face is the particles that touch that wall.
+        measure: what to measure besides clusters, or `wrapping` alone. It never changes the
+            realisations.
+        method: without a core, `newman_ziff` adds particles one at a time, and serves every η.
+        packing: with a core, a fluid in `equilibrium`, or `rsa` for random sequential addition.
+        equilibration: the sweeps of that fluid.
+        start: of that fluid. `random` has small cores that are swollen as they move.
+        size_ratio: without a core, the diameter of the small particles. The others have 1.
+        small_share: the share of the particles, by number, that are small.
     """
 
     L: int

@@ -45,7 +45,7 @@ class Packing:
 
     @property
     def usual_sweeps(self) -> int:
-        """Enough to forget either start; docs/models.md says how that was shown."""
+        """Enough to forget either start; docs/models/particles.md says how that was shown."""
         near = self.fraction / FREEZING[self.dim]
         return round(20 + 200 * near**3 + 2000 * near**16 + 11 * self.L / self.core * near**8)
 

@@ -29,7 +29,17 @@ _SHEET = Observable(
 
 @dataclass(frozen=True, kw_only=True)
 class Sticks(Particles):
-    """Sticks of length 1 and no width, `eta` of them a unit area, joined where they cross."""
+    """Sticks of length 1 and no width, `eta` of them a unit area, joined where they cross.
+
+    Args:
+        L: the box's side, a whole number of stick lengths from 2 to 10⁶.
+        eta: sticks for each unit of area, up to 500. `critical` is the published threshold.
+        boundary: centres lie within the box, and a face is the sticks that cross that wall.
+        measure: what to measure besides clusters, or `wrapping` alone. It never changes the
+            realisations.
+        junction_resistance: that of one crossing of two sticks.
+        wire_resistance: that of a whole stick, from end to end.
+    """
 
     L: int
     eta: float
@@ -39,7 +49,6 @@ class Sticks(Particles):
     ] = ()
     junction_resistance: float = 1.0
     wire_resistance: float = 0.0
-    """Of a whole stick."""
 
     name = "sticks"
 

@@ -34,7 +34,13 @@ _MOST_STRIPS = 100_000
 
 @dataclass(frozen=True, kw_only=True)
 class Percolation(LatticeModel, StripModel):
-    """Its kernels draw the realisations as they label them, from counter-based streams."""
+    """Its kernels draw the realisations as they label them, from counter-based streams.
+
+    Args:
+        p: the probability, from 0 to 1. `critical` is the published threshold.
+        method: `newman_ziff` serves every p of the axis from one realisation.
+        strips: how many tasks share one giant lattice. It changes no result.
+    """
 
     p: float
     method: Literal["direct", "newman_ziff"] = "direct"
@@ -284,8 +290,9 @@ class Bond(Percolation):
 class Site(Percolation):
     """Site percolation: each site is occupied with probability p.
 
-    With `removal="degree"`, the share 1 − p of the sites that have the highest degree is removed
-    instead. Degrees are those of the whole graph, and ties are broken at random.
+    Args:
+        removal: `degree` removes the share 1 − p of the sites that have the highest degree.
+            Degrees are those of the whole graph, and ties are broken at random.
     """
 
     removal: Literal["random", "degree"] = "random"

@@ -30,6 +30,10 @@ class Correlated(LatticeModel):
     The level is that at which a share p of the sites is occupied on average. The field is white
     noise, filtered on a torus (Makse, Havlin, Schwartz and Stanley 1996). Along an open axis that
     torus is twice as long as the box, so that the two faces are as far apart as they look.
+
+    Args:
+        p: the mean share of occupied sites.
+        decay: the exponent a of the correlation, which falls as r^−a.
     """
 
     p: float

@@ -48,7 +48,12 @@ _ACCEPTED = Observable(
 class Invasion(OnLattice):
     """A fluid enters by the first x face, and always takes the lowest threshold within its reach.
 
-    A network has no faces. There `source` and `target` name sites, which are otherwise random.
+    Args:
+        trapping: whether a region that is cut off from the far face can no longer be invaded.
+        invades: what has the thresholds. By default sites, or bonds on a network with weights.
+        source, target: on your own network, which has no faces, the names of sites. By default each
+            is one random site.
+        measure: what else to measure on the invaded cluster, between the faces.
     """
 
     trapping: bool = False

@@ -35,15 +35,19 @@ class LatticeModel(Measuring):
     every lattice and boundary, percolation's observables, `replay`, `show` and the default fits.
 
     Args:
-        L: the side of the box, in unit cells.
+        L: the side of the box in unit cells, 2 or more; or the sites of a random graph.
         lattice: a built-in lattice, or the file of a unit cell or of a network.
-        dim: for `hypercubic`, its dimension.
-        boundary: `open`, `periodic`, or `cylinder`, which is open along x alone.
+        dim: for `hypercubic`, its dimension, from 1 to 6.
+        boundary: `open`, `periodic`, or `cylinder`, which is open along x alone. A periodic axis
+            of length 2 has double bonds.
         aspect: the box has round(aspect × L) cells along x.
         shells: how many shells of neighbours a site has bonds to.
-        degree, degree_exponent: of a random graph.
+        degree: of a random graph. It is the mean for `erdos_renyi` (4 by default), every site's for
+            `random_regular` (3), and the least for `scale_free` (2).
+        degree_exponent: for `scale_free`, the γ of P(k) ~ k^−γ. It is above 2, and 2.5 by default.
         measure: what to measure besides clusters: `shape`, `paths`, `conductance` or
             `correlation`. With `wrapping` alone, it measures only whether a cluster wraps or spans.
+            It never changes the realisations.
 
     Example:
         @dataclass(frozen=True, kw_only=True)

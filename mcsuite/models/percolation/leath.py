@@ -32,7 +32,16 @@ _GROWTH_EXPONENTS = {1: 1.0, 2: 1.59, 3: 1.49, 4: 1.32, 5: 1.15}
 
 @dataclass(frozen=True, kw_only=True)
 class Leath(Model):
-    """One cluster, grown from an occupied seed until it ends or has the chemical distance L."""
+    """One cluster, grown from an occupied seed until it ends or has the chemical distance L.
+
+    Args:
+        L: the chemical distance at which growth stops, from 2 to 100,000.
+        p: the probability, from 0 to 1. `critical` is the published threshold.
+        lattice: a built-in lattice of unit cells, or the file of your own cell.
+        dim: for `hypercubic`, its dimension, from 1 to 6.
+        shells: how many shells of neighbours a site has bonds to.
+        dilution: whether p is that of bonds or of sites.
+    """
 
     L: int
     p: float

@@ -28,9 +28,13 @@ _known_masks: WeakKeyDictionary[Graph, dict[Any, dict[Any, Bits]]] = WeakKeyDict
 
 @dataclass(frozen=True, kw_only=True)
 class SiteBond(LatticeModel):
-    """Each site is occupied with the probability `p_site`, and each bond is open with `p`.
+    """Sites and bonds are both diluted, or each bond of the cell has a probability of its own.
 
-    `p_bonds` may give each bond of the cell a probability of its own, in which "p" stands for `p`.
+    Args:
+        p: the probability that a bond is open.
+        p_site: the probability that a site is occupied.
+        p_bonds: a probability for each bond of the cell, or for each shell, such as `[p,0.3]`. The
+            word `p` stands for the key of that name.
     """
 
     p: float
@@ -113,7 +117,7 @@ class SiteBond(LatticeModel):
         return sites, bonds, masks["p"]
 
     def _masks(self, undiluted: Undiluted) -> dict[Any, Bits]:
-        """For each probability, the bits of the bonds that have it. They are kept with the graph."""
+        """For each probability, the bits of the bonds that have it, kept with the graph."""
         known, values = _known_masks.setdefault(undiluted.graph, {}), self._of_cell
         if values not in known:
             steps = len(self.cell.steps) if self.cell else undiluted.substreams

@@ -68,7 +68,11 @@ class Ising(SpinModel):
 
 @dataclass(frozen=True, kw_only=True)
 class Potts(SpinModel):
-    """H = −Σ J δ(s, s') − h Σ δ(s, 0), with q states."""
+    """H = −Σ J δ(s, s') − h Σ δ(s, 0), with q states.
+
+    Args:
+        q: the number of states, from 2 to 256.
+    """
 
     q: int = 3
 

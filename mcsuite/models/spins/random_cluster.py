@@ -37,7 +37,16 @@ _DENSITY = Observable("bond_density", "share of the bonds that are open", "open 
 
 @dataclass(frozen=True, kw_only=True)
 class RandomCluster(Measuring, ChainModel):
-    """Open bonds, with the weight p^open (1 − p)^closed q^clusters."""
+    """Open bonds, with the weight p^open (1 − p)^closed q^clusters.
+
+    Args:
+        p: the parameter of the weight. `critical` is known where the Potts model's is.
+        q: the weight of a cluster, any real number from 1.
+        updates: how many of Chayes and Machta's updates make a sweep. Raise it if measuring costs
+            far more than an update.
+        start: all bonds open, or independent ones.
+        measure: what to measure besides clusters, at each sweep.
+    """
 
     p: float
     q: float = 2.0

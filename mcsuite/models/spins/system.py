@@ -1,7 +1,6 @@
 """The parameters that the spin models share, and what follows from them."""
 
 import math
-import warnings
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -27,12 +26,33 @@ from mcsuite.models.spins import couplings
 from mcsuite.models.spins.couplings import LARGEST_ENERGY, Couplings, Disorder, QuenchedSample
 from mcsuite.protocol.chain import ChainModel
 from mcsuite.protocol.model import System
+from mcsuite.wording import warn
 
 MAX_SITES = 2_000_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
 class SpinSystem(OnLattice, ChainModel):
+    """Spins on a lattice, with their couplings, field and disorder.
+
+    Args:
+        T: the temperature, above 0; or give `beta`. `critical` is known for the clean ferromagnet
+            on `square`, `triangular` and `honeycomb`, and for Ising on `cubic` too.
+        method: how the spins are updated. `houdayer` adds his cluster move to Metropolis's.
+        measure: `correlation` is that of the spins, and `overlap` that of two replicas. The others
+            are percolation's, for the Fortuin–Kasteleyn clusters of each sweep.
+        mosaic: the number of the `delaunay` triangulation. All chains of a point share it, so make
+            it an axis to see the effect of that disorder.
+        start: all spins equal, or independent ones.
+        field: the field h.
+        J: the coupling, of either sign; or a list with one for each bond of the cell, or for each
+            shell. It is never an axis.
+        disorder: missing `sites` or `bonds`, `bimodal` couplings ±J, or `gaussian` ones. Each
+            realisation has its own sample.
+        disorder_strength: the share that is missing; the share of signs that are reversed, 0.5 by
+            default; or the standard deviation about J, 1 by default.
+    """
+
     T: float
     boundary: Boundary = "periodic"
     method: Literal["swendsen_wang", "wolff", "metropolis", "houdayer"] = "swendsen_wang"
@@ -106,11 +126,10 @@ class SpinSystem(OnLattice, ChainModel):
                 "lattice. Give model.method=metropolis, with model.tempering=true."
             )
         if self.method == "swendsen_wang" and self.is_frustrated:
-            warnings.warn(
+            warn(
                 "these couplings are frustrated, so Swendsen-Wang's clusters fill the lattice at "
                 "low T, and the method will not help. Its means are still right in the long run. "
-                "Give model.method=metropolis, with model.tempering=true.",
-                stacklevel=1,
+                "Give model.method=metropolis, with model.tempering=true."
             )
 
     @classmethod

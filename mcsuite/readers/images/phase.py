@@ -4,7 +4,6 @@ import functools
 import math
 import numbers
 import re
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +14,7 @@ from numpy.typing import NDArray
 from mcsuite.errors import InputError, shown
 from mcsuite.readers.arrays.layered import Volume
 from mcsuite.readers.images.pixels import COLOUR
+from mcsuite.wording import warn
 
 _MISSING = ("nan", "transparent")
 _PIECE = 1 << 18
@@ -104,6 +104,8 @@ class Segmentation:
             assert isinstance(self.phase.value, tuple)
             chosen = f"value {', '.join(map(_typed, self.phase.value))}"
         elif self.threshold is not None:
+            if self.phase.invert:
+                return f"a value below {_typed(self.threshold)}"
             chosen = f"value {_typed(self.threshold)} or more"
         elif self._plain.other is None:
             chosen = "non-zero"
@@ -128,7 +130,7 @@ class Segmentation:
     def _warn(self, complaint: str) -> None:
         if complaint not in self._warned:
             self._warned.add(complaint)
-            warnings.warn(f"{self.volume.name}: {complaint}", stacklevel=1)
+            warn(f"{self.volume.name}: {complaint}")
 
 
 class _TwoValued:

@@ -2,7 +2,6 @@
 
 import fnmatch
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
@@ -18,6 +17,7 @@ from mcsuite.readers.arrays.layered import Volume, check_streamed
 from mcsuite.readers.files import reading
 from mcsuite.readers.formats import PICTURE_SUFFIX
 from mcsuite.readers.images.pixels import stacked
+from mcsuite.wording import warn
 
 _DIGITS = re.compile(r"[0-9]+")
 
@@ -77,7 +77,7 @@ def _in_order(folder: Path, key: str | None) -> list[Path]:
             )
     if left := sorted(set(pictures) - set(paths)):
         names = ", ".join(path.name for path in left[:5]) + ", ..." * (len(left) > 5)
-        warnings.warn(f"{folder}: {names} left out, as not named like the slices.", stacklevel=1)
+        warn(f"{folder}: {names} left out, as not named like the slices.")
     _warn_of_gap(folder, paths)
     return paths
 
@@ -91,8 +91,7 @@ def _warn_of_gap(folder: Path, paths: list[Path]) -> None:
     steps = [after - before for before, after in pairwise(varying[0])] if len(varying) == 1 else []
     if len(set(steps)) > 1:
         place = steps.index(max(steps))
-        warnings.warn(
+        warn(
             f"{folder}: slices seem to be missing between {paths[place].name} and "
-            f"{paths[place + 1].name}.",
-            stacklevel=1,
+            f"{paths[place + 1].name}."
         )

@@ -1,7 +1,6 @@
 """Grids as text: a row on each line, as digits side by side or as separated numbers."""
 
 import math
-import warnings
 from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple
@@ -24,6 +23,7 @@ from mcsuite.readers.text.columns import (
     wanted_columns,
 )
 from mcsuite.readers.text.table import LEADING_LINES, Row, Table, filled, real
+from mcsuite.wording import warn
 
 _TRUTHS = {"true": 1.0, "false": 0.0}
 _REMEDY = "If the line is not a row, begin it with #."
@@ -80,10 +80,9 @@ def read_text_image(
     elif reading != "grid":
         values = _in_layers(table, grid, reading == "layers")
     if reading == "text" and not sides and _could_be_voxels(grid.values):
-        warnings.warn(
+        warn(
             f"{name} was taken as a picture of {dimensions(values.shape)}. Give --format grid if "
-            "it is one, or --format voxels if each line has a voxel's coordinates and its value.",
-            stacklevel=1,
+            "it is one, or --format voxels if each line has a voxel's coordinates and its value."
         )
     title = FORMATS["layers" if values.ndim == 3 else "grid"].title
     return replace(array_volume(name, values), title=title)
@@ -134,10 +133,9 @@ def _in_layers(table: Table, grid: Grid, is_told: bool) -> NDArray[Any]:
         return values
     if not is_told and (not is_even or len(heights) == 2):
         taken = "two layers of a volume" if is_even else "one picture, as they differ in height"
-        warnings.warn(
+        warn(
             f"{table.path}: the blocks of rows were taken as {taken}. Give --format layers for a "
-            "volume, or --format grid for one picture.",
-            stacklevel=1,
+            "volume, or --format grid for one picture."
         )
     return values.reshape(len(heights), -1, values.shape[1]) if is_even else values
 

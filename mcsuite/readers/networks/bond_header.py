@@ -2,7 +2,6 @@
 
 import itertools
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -16,6 +15,7 @@ from mcsuite.readers.text.columns import (
     wanted_columns,
 )
 from mcsuite.readers.text.table import LEADING_LINES, NUMBER, Row, Table, filled
+from mcsuite.wording import warn
 
 Heading = tuple[int, tuple[int, int]]
 """How many rows are a title or a header, and the two columns."""
@@ -125,10 +125,9 @@ def _start_of_bonds(
     found = bond_header(rows)
     if table.is_told:
         if found and found[0] == 1 and table.skipped:
-            warnings.warn(
+            warn(
                 f"{table.path}, line {rows[0][0]} looks like a header, but was taken as a bond. "
-                f"If it is a header, give --skip-lines {rows[0][0]}.",
-                stacklevel=1,
+                f"If it is a header, give --skip-lines {rows[0][0]}."
             )
         return 0
     if found:

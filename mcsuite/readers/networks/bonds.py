@@ -1,6 +1,5 @@
 """A network as every reader gives it, and what is done to its bonds whatever the format."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from mcsuite.errors import InputError
 from mcsuite.readers.files import counted
+from mcsuite.wording import warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,10 +88,9 @@ def warn_of_reverses(name: object, edges: EdgeList) -> None:
         return
     found = forward[np.searchsorted(forward, back).clip(max=len(forward) - 1)] == back
     if count := int(np.count_nonzero(found)):
-        warnings.warn(
+        warn(
             f"{name} has {counted(count, 'bond')} in both directions, and each counts as two "
-            "parallel bonds. Give --directed if an arc and its reverse are one bond.",
-            stacklevel=1,
+            "parallel bonds. Give --directed if an arc and its reverse are one bond."
         )
 
 

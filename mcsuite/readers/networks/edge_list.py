@@ -3,7 +3,6 @@
 import itertools
 import re
 import unicodedata
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,6 +19,7 @@ from mcsuite.readers.networks.site_names import Codes, SiteNames, canonical_name
 from mcsuite.readers.text.columns import Columns, column_place
 from mcsuite.readers.text.numbers import numbers_in
 from mcsuite.readers.text.table import LEADING_LINES, NUMBER, SUMMARY, Row, Table, filled, real
+from mcsuite.wording import warn
 
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]000")
 _ATTRIBUTE = re.compile(r"""['"]([^'"]*)['"]: *(?:np\.\w+\()?([^,(){}\s]+)""")
@@ -63,7 +63,7 @@ def read_edge_list(
         if not table.is_told:
             _refuse_stray_words(path, names, bonds, lines)
         if table.guessed and not all(word.isascii() for word in words):
-            warnings.warn(f"{path}: names were read as Windows-1252. Prefer UTF-8.", stacklevel=1)
+            warn(f"{path}: names were read as Windows-1252. Prefer UTF-8.")
         _warn_of_lookalikes(path, names, bonds, lines)
     return _with_weights(table, after, rows, layout, edges, weights)
 
@@ -191,10 +191,9 @@ def _warn_of_lookalikes(
         other = seen.setdefault(unicodedata.normalize("NFKC", word).casefold(), word)
         if other != word:
             line = lines[(bonds == names.find(word)).any(axis=1).argmax()]
-            warnings.warn(
+            warn(
                 f"{path}, line {line}: {shown(word)} and {shown(other)} are taken as two sites. "
-                "They differ only in case or Unicode form: spell them alike if they are one.",
-                stacklevel=1,
+                "They differ only in case or Unicode form: spell them alike if they are one."
             )
             return
 
@@ -205,10 +204,9 @@ def _warn_of_comments(table: Table, names: SiteNames, columns: tuple[int, int]) 
         cells = table.cells(match[0])
         if len(cells) > max(columns) and canonical_name(cells[max(columns)]) in names:
             number = table.text.count("\n", 0, match.start()) + 1
-            warnings.warn(
+            warn(
                 f"{table.path}, line {number} was taken as a comment. If it is a bond, put its "
-                "first name in quotes.",
-                stacklevel=1,
+                "first name in quotes."
             )
             return
 

@@ -1,7 +1,6 @@
 """Networks as Python objects: arrays, lists, data frames, matrices and graphs."""
 
 import numbers
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -19,6 +18,7 @@ from mcsuite.readers.networks.bonds import EdgeList
 from mcsuite.readers.networks.graph_files import from_graph, weighted_by_attribute
 from mcsuite.readers.networks.site_names import Codes, SiteNames, canonical_name, numbered
 from mcsuite.readers.text.columns import Columns, chosen_columns, column_place
+from mcsuite.wording import warn
 
 
 def from_object(
@@ -93,11 +93,10 @@ def from_array(
         place = column_place(name, "--weights", weights, None, width, places)
         return replace(edges, weights=array[:, place].astype(float))
     if width > 2 and columns is None and (array[:, 2] == np.floor(array[:, 2])).all():
-        warnings.warn(
+        warn(
             f"{name}: the first two columns were taken as the sites of a bond; give --columns 1,2 "
             "if they are, or --columns 2,3 if the first numbers the rows, or --distance D if the "
-            "rows are points, as argwhere gives them.",
-            stacklevel=1,
+            "rows are points, as argwhere gives them."
         )
     return replace(edges, unused=tuple(str(i + 1) for i in range(width) if i not in places))
 

@@ -4,7 +4,6 @@ Where the other reading is the likelier, the table is refused. Where it is only 
 a warning. Either way the message names the option that chooses each.
 """
 
-import warnings
 from collections import Counter
 
 import numpy as np
@@ -13,6 +12,7 @@ from mcsuite.errors import InputError, shown
 from mcsuite.readers.networks.bonds import EdgeList
 from mcsuite.readers.networks.site_names import SiteNames, canonical_name
 from mcsuite.readers.text.table import Row, Table, filled, real
+from mcsuite.wording import warn
 
 
 def _is_whole(cell: str) -> bool:
@@ -83,7 +83,7 @@ def check_first_line(table: Table, cells: list[str], edges: EdgeList) -> None:
     )
     remedy = f"Give --format counted for counts, or --skip-lines {edges.lines[0] - 1} for a bond."
     if len(counts) == 1 and np.isin(edges.names.codes[edges.bonds[0]], codes).all() and bonds < 9:
-        warnings.warn(f"{complaint}, as which it was taken. {remedy}", stacklevel=1)
+        warn(f"{complaint}, as which it was taken. {remedy}")
     else:
         raise InputError(f"{complaint}. {remedy}")
 
@@ -118,10 +118,9 @@ def check_other_columns(table: Table, rows: list[Row], edges: EdgeList, has_head
     if are_sites and _is_whole(cells[0]):
         remedies.append("--distance D if the rows are points, as argwhere gives them")
     quotes = " Put names with spaces in quotes." if is_name else ""
-    warnings.warn(
+    warn(
         f"{table.path}, line {number}: the first two columns were taken as the sites of a bond, "
-        f"here {shown(cells[:2])}; {', or '.join(remedies)}.{quotes}",
-        stacklevel=1,
+        f"here {shown(cells[:2])}; {', or '.join(remedies)}.{quotes}"
     )
 
 
@@ -136,8 +135,7 @@ def _warn_of_pixels(table: Table, edges: EdgeList) -> None:
         return
     down, along = np.diff(edges.names.codes[edges.bonds], axis=0).T
     if ((down > 0) | (down == 0) & (along > 0)).all():
-        warnings.warn(
+        warn(
             f"{table.path} was taken as bonds, some from a site to itself. Give --columns 1,2 if "
-            "they are, or --distance D if the rows are points, as argwhere gives them.",
-            stacklevel=1,
+            "they are, or --distance D if the rows are points, as argwhere gives them."
         )

@@ -1,7 +1,6 @@
 """Networks, from a file or from memory, as sites and the bonds between them."""
 
 import re
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -26,6 +25,7 @@ from mcsuite.readers.networks.in_memory import from_array, from_object
 from mcsuite.readers.networks.neighbour_lists import read_adjacency_list
 from mcsuite.readers.text.columns import Columns
 from mcsuite.readers.text.table import Table, filled
+from mcsuite.wording import warn
 
 
 def read_network(
@@ -61,10 +61,7 @@ def read_network(
     if edges.weights is None:
         return edges
     if not is_inverse and re.match("resist", column or "", re.IGNORECASE):
-        warnings.warn(
-            f"weights are conductances. If {column} holds resistances, give --weights 1/{column}.",
-            stacklevel=1,
-        )
+        warn(f"weights are conductances. If {column} holds resistances, give --weights 1/{column}.")
     return with_checked_weights(name, edges, is_inverse)
 
 

@@ -1,7 +1,6 @@
 """From a frame's columns to a point set: which are coordinates and radii, and which rows count."""
 
 import re
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +13,7 @@ from mcsuite.readers.files import counted, reading, some
 from mcsuite.readers.points.frames import Frame, StatedBox
 from mcsuite.readers.text.columns import chosen_columns, column_place, place_of
 from mcsuite.readers.text.table import real
+from mcsuite.wording import warn
 
 _SPECIES = ("element", "species", "symbol", "name", "type")
 """Formats differ in what they call it, so any of these finds the first that a file has."""
@@ -145,10 +145,9 @@ def _having(frame: Frame, place: int, values: list[str]) -> NDArray[np.bool_]:
         if not any(found):
             found = [word.lower() == value.lower() for word in words]
         if not any(found):
-            warnings.warn(
+            warn(
                 f"{frame.where.partition(', line')[0]}: no point has {_labels(frame, [place])} "
-                f"{shown(value)}. They have: {some(words, 12)}.",
-                stacklevel=1,
+                f"{shown(value)}. They have: {some(words, 12)}."
             )
         is_chosen |= found
     return is_chosen[which]

@@ -1,6 +1,5 @@
 """Point sets as tables, with a point on each line."""
 
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,6 +11,7 @@ from mcsuite.readers.points.frames import Frame
 from mcsuite.readers.text.columns import chosen_columns, coordinate_columns, is_number, place_of
 from mcsuite.readers.text.numbers import SKIP, numbers_in
 from mcsuite.readers.text.table import LEADING_LINES, SUMMARY, Row, Table, filled, real
+from mcsuite.wording import warn
 
 
 def table_frame(table: Table, wanted: list[str] | None) -> Frame:
@@ -51,10 +51,9 @@ def table_frame(table: Table, wanted: list[str] | None) -> Frame:
     def numbers(chosen: list[int]) -> NDArray[np.float64]:
         values = numbers_in(table, checked(table.rows(first - 1)), chosen, first)
         if chosen == places and wanted is None and not header and _counts_rows(values):
-            warnings.warn(
+            warn(
                 f"{table.path}: the first column was taken as x. Give --columns 1,2,3 if it is, "
-                "or --columns 2,3 if it numbers the points.",
-                stacklevel=1,
+                "or --columns 2,3 if it numbers the points."
             )
         if chosen == places and not start and not table.is_told and _is_counts(values):
             raise table.error(

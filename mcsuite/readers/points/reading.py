@@ -2,7 +2,6 @@
 
 import functools
 import re
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -26,6 +25,7 @@ from mcsuite.readers.points.xyz import is_xyz, xyz_frames
 from mcsuite.readers.text.columns import Columns, wanted_columns
 from mcsuite.readers.text.streamed import StreamedTable, is_long
 from mcsuite.readers.text.table import Table
+from mcsuite.wording import warn
 
 _TEXT_FORMATS: dict[str, Callable[[Table], Frames]] = {
     "lammps-dump": lammps.dump_frames,
@@ -56,10 +56,7 @@ def read_points(source: Any, frame: Any = None, **options: Any) -> PointSet:
     if count == 1:
         return points
     if frame is None:
-        warnings.warn(
-            f"{name} has {count:,} frames, and this is the first. Choose with {remedy}",
-            stacklevel=1,
-        )
+        warn(f"{name} has {count:,} frames, and this is the first. Choose with {remedy}")
     note = f"frame {number if number > 0 else count + 1 + number} of {count:,}"
     return replace(points, notes=(note, *points.notes))
 

@@ -4,7 +4,6 @@ import contextlib
 import copy
 import csv
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from itertools import dropwhile, islice
 from pathlib import Path
@@ -12,6 +11,7 @@ from pathlib import Path
 from mcsuite.errors import InputError, shown
 from mcsuite.readers.limits import MAX_TEXT_BYTES
 from mcsuite.readers.text.decoding import read_text
+from mcsuite.wording import warn
 
 NUMBER = re.compile(r"[+-]?(\d{1,40}[.,]?\d{0,40}|[.,]\d{1,40})([eE][+-]?\d{1,2})?", re.ASCII)
 SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
@@ -150,9 +150,7 @@ class Table:
 
     def warn_of_heading(self, rows: Iterable[Row], what: str) -> None:
         if lines := ", ".join(str(number) for number, _ in rows):
-            warnings.warn(
-                f"{self.path}: line {lines} taken as a heading, not {what}.", stacklevel=1
-            )
+            warn(f"{self.path}: line {lines} taken as a heading, not {what}.")
 
     def _offset(self, lines: int) -> int:
         start = 0

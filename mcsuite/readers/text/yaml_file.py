@@ -4,7 +4,6 @@ YAML's own guesses are wrong for us: it reads `010` as 8, `12:00:00` as 43200 an
 The schema knows each key's type, so it does the converting.
 """
 
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ import yaml
 
 from mcsuite.errors import InputError, shown
 from mcsuite.readers.text.decoding import read_text
+from mcsuite.wording import warn
 
 MAX_BYTES = 2_000_000
 MAX_VALUES = 500_000
@@ -67,10 +67,9 @@ class _Reader:
         if isinstance(node, yaml.MappingNode):
             return self.mapping(node, depth + 1)
         if self.guessed and not node.value.isascii():
-            warnings.warn(
+            warn(
                 f"{self.place(node)}: read {shown(node.value)} as Windows-1252. "
-                "If that is not what you typed, save the file as UTF-8.",
-                stacklevel=1,
+                "If that is not what you typed, save the file as UTF-8."
             )
         return None if node.tag.endswith(":null") else node.value
 

@@ -153,8 +153,8 @@ class Family:
         """It tells apart the searches that a user may make in one folder."""
         left_out = {"L", self.control, *_PREFERRED}
         physics = {k: v for k, v in physics_of(self.pattern).items() if k not in left_out}
-        if getattr(self.pattern, "boundary", "periodic") != "periodic":
-            physics["boundary"] = "open"
+        if (boundary := getattr(self.pattern, "boundary", "periodic")) != "periodic":
+            physics["boundary"] = boundary
         if seed := self.settings.get("seed"):
             physics["seed"] = seed
         words = [

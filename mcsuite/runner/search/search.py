@@ -9,7 +9,6 @@ import dataclasses
 import math
 import sys
 import time
-import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -38,6 +37,7 @@ from mcsuite.runner.search.family import Counts, Family
 from mcsuite.runner.search.points import Holdings, first_points, more_points
 from mcsuite.store.reader import open_store
 from mcsuite.units import duration, with_error
+from mcsuite.wording import warn, worded
 
 _MARGIN = 0.93
 """Aiming a little past the error keeps a search from ending just when it is low by chance."""
@@ -107,7 +107,8 @@ class Search:
                 f"{self.error:g} would take about {duration(rest)} more.{again}"
             )
         for warning in fit.attrs["warnings"]:
-            warnings.warn(warning, stacklevel=3)
+            warn(warning)
+        fit.attrs["warnings"] = [worded(warning) for warning in fit.attrs["warnings"]]
         return fit.assign(seconds_left=rest)
 
     def _rounds(self, fill: Callable[[Ensemble], bool]) -> None:

@@ -3,7 +3,6 @@
 import contextlib
 import io
 import re
-import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -14,6 +13,7 @@ import numpy as np
 from mcsuite.store.batch import StripName
 from mcsuite.store.disk.files import names_in, read_file
 from mcsuite.store.layout import COUNTS, SWEEPS
+from mcsuite.wording import warn
 
 _CORRUPT = (zipfile.BadZipFile, zlib.error, OSError, EOFError, ValueError, RuntimeError)
 """What unpacking wrong bytes can raise, once they are in memory."""
@@ -54,7 +54,7 @@ def read_checkpoint(path: Path) -> bytes | None:
         with contextlib.suppress(*_CORRUPT):
             if zipfile.ZipFile(io.BytesIO(data)).testzip() is None:
                 return data
-    warnings.warn(f"{path} is damaged, so its work is done again from the start.", stacklevel=1)
+    warn(f"{path} is damaged, so its work is done again from the start.")
     return None
 
 

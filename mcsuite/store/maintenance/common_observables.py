@@ -4,7 +4,6 @@ An older mcsuite measured less by default, and format 1 has the sums for τ of t
 """
 
 import itertools
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -15,6 +14,7 @@ from mcsuite.protocol.autocorrelation import bin_observables
 from mcsuite.protocol.observables import derivable_without
 from mcsuite.store.layout import COUNTS
 from mcsuite.store.reader import Snapshot
+from mcsuite.wording import warn
 
 
 def with_common_observables(stores: Sequence[Snapshot]) -> list[Snapshot]:
@@ -63,10 +63,9 @@ def _cases_with(store: Snapshot, name: str) -> set[frozenset[tuple[str, Any]]]:
 
 def _warn(store: Snapshot, names: list[str]) -> None:
     if names:
-        warnings.warn(
+        warn(
             f"{store.path} lacks {', '.join(names)}, so the merged store does too. To keep that, "
-            "first run each store of one seed that lacks it with replay=true.",
-            stacklevel=1,
+            "first run each store of one seed that lacks it with replay=true."
         )
 
 

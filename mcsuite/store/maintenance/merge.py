@@ -6,7 +6,6 @@ With several seeds, each one's realisations are numbered on from the last one's,
 
 import itertools
 import os
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -48,6 +47,7 @@ from mcsuite.store.reader import (
     read,
 )
 from mcsuite.store.writer import Writer
+from mcsuite.wording import warn
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -107,7 +107,7 @@ def merge_stores(paths: Sequence[Path], output: Path) -> tuple[int, int]:
         _refuse_other_physics(stores[0], store)
     for store in stores:
         if missing := lacking(store.values):
-            warnings.warn(f"{store.path} still lacks {missing:,} realisations.", stacklevel=1)
+            warn(f"{store.path} still lacks {missing:,} realisations.")
     stores = with_common_observables(stores)
     layout = _joint_layout(stores)
     lines = _batches_by_line(stores, layout)
@@ -145,9 +145,7 @@ def _joint_layout(stores: Sequence[Snapshot]) -> Layout:
     layouts = [store.layout for store in stores]
     first, keep = layouts[0], all(layout.samples for layout in layouts)
     if not keep and any(layout.samples for layout in layouts):
-        warnings.warn(
-            "not every store has kept its samples, so the new one has none.", stacklevel=1
-        )
+        warn("not every store has kept its samples, so the new one has none.")
     axes = {dim: sorted({v for each in layouts for v in each.axes[dim]}) for dim in first.dims}
     sweeps = max(layout.sweeps for layout in layouts)
     model = first.config["model"] | axes | ({SWEEPS: sweeps} if sweeps else {})

@@ -6,7 +6,6 @@ one step, so no reader ever sees an observable that only some batches have.
 """
 
 import contextlib
-import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -26,6 +25,7 @@ from mcsuite.store.layout import COUNTS, FIRSTS, SWEEPS, Layout
 from mcsuite.store.ledger import Ledger
 from mcsuite.store.reader import Snapshot, read
 from mcsuite.store.writer import Writer
+from mcsuite.wording import warn
 
 _ROUNDING = 1e-9
 """How far a replayed mean may be from the stored one, as a share of it. A replay may add the same
@@ -133,7 +133,7 @@ def replay_writer(writer: Writer) -> Iterator[Writer]:
     assert writer.ledger is not None
     store = writer.path
     if begun_replay(store, writer.ledger.layout) and not replayed_so_far(store, writer.ledger):
-        warnings.warn(f"{store} was repaired during its replay, which starts again.", stacklevel=1)
+        warn(f"{store} was repaired during its replay, which starts again.")
         writer.lock.remove(replay_folder(writer.lock.folder))
     try:
         with _ReplayWriter(read(store, samples=False, writing=True), writer.lock) as second:

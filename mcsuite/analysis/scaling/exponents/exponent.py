@@ -54,7 +54,9 @@ def fit_exponent(
         A fit, with the exponent as `value` and `error`, and with `at`.
 
     Example:
-        fit = fit_exponent(open_store("bond.zarr"), "largest", at=0.5)
+        ds = mcsuite.run("bond", L=[8, 16, 32, 64], p=0.5, boundary="periodic")
+        fit = mcsuite.fit_exponent(ds, "largest")
+        print(fit.value.item(), fit.error.item())
     """
     return fits.announced(exponent, ds, derived, observable, at, omega)
 
@@ -278,7 +280,7 @@ def _control_value(measured: Measured, at: float | None) -> tuple[float, float, 
                 f"{values[-1]:g}."
             )
         return at, 0, []
-    advice = f"Say at which {control} to fit, with --at (at= in Python)."
+    advice = f"Say at which {control} to fit, with --at."
     curves = measured.with_curves(measured.crossing)
     if not curves.crossing:
         raise InputError(f"the data have several values of {control}. {advice}")

@@ -53,7 +53,9 @@ def fit_threshold(
         InputError: if the data cannot support a fit. The message says what to run.
 
     Example:
-        fit = fit_threshold(open_store("bond.zarr"), nu=4 / 3)
+        ds = mcsuite.run("bond", L=[8, 16, 32], p="range(0.3,0.61,0.02)", boundary="periodic")
+        fit = mcsuite.fit_threshold(ds)
+        print(fit.value.item(), fit.error.item(), fit.nu.item())
     """
     return fits.announced(threshold, ds, derived, observable, nu, crossing, omega)
 

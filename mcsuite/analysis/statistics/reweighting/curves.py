@@ -1,6 +1,5 @@
 """Reweighting: curves between the simulated points, from their histograms or their derivatives."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -24,6 +23,7 @@ from mcsuite.analysis.statistics.reweighting.nearby import nearby_curves, within
 from mcsuite.errors import InputError
 from mcsuite.store.layout import BATCH, COUNTS
 from mcsuite.store.reader import scalars_of
+from mcsuite.wording import warn
 
 
 def can_reweight(ds: object) -> bool:
@@ -58,8 +58,8 @@ def reweight(
         InputError: for a given value that no point reaches.
 
     Example:
-        fit_threshold(reweight(open_store("ising.zarr"), np.linspace(2.25, 2.29, 21)))
-        reweight(open_store("site.zarr"), p=[0.59, 0.5925, 0.595]).wrap_x
+        ds = mcsuite.run("site", L=16, p=0.5925, boundary="periodic")
+        print(mcsuite.reweight(ds, p=[0.59, 0.5925, 0.595]).wrap_x.values)
     """
     if isinstance(ds, xr.Dataset) and is_quenched(ds):
         raise InputError(
@@ -79,7 +79,7 @@ def reweight(
         )
     estimates, resamples = reweighted(ds, given.get(control), derived)
     for message in resamples.warnings:
-        warnings.warn(message, stacklevel=2)
+        warn(message)
     return estimates
 
 

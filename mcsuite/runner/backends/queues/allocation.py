@@ -11,7 +11,6 @@ import shutil
 import signal
 import subprocess
 import time
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -31,6 +30,7 @@ from mcsuite.runner.backends.queues.remote import (
 )
 from mcsuite.runner.backends.workers import DaskWorkers, Workers
 from mcsuite.units import bytes_of, duration
+from mcsuite.wording import warn
 
 if TYPE_CHECKING:
     from mcsuite.runner.backends.queues.scheduler import RunScheduler
@@ -113,10 +113,9 @@ class Allocation(RemotePool):
                 if free >= PYTHON_BYTES + bytes_each
             }
             if too_small := len(job.nodes) - len(names):
-                warnings.warn(
+                warn(
                     f"{too_small} of the job's {len(job.nodes)} nodes have too little memory for "
-                    "a task, and may stay idle.",
-                    stacklevel=1,
+                    "a task, and may stay idle."
                 )
             with _launched(job, scheduler, script) as launchers:
                 yield _NodeWorkers(scheduler, names, launchers, self.timeout)
@@ -249,7 +248,7 @@ class _NodeWorkers(DaskWorkers):
         if not self._warned.issuperset(late):
             self._warned.update(late)
             scheduler.keep_folder = True
-            warnings.warn(self._report(late, warn_after).rstrip(), stacklevel=1)
+            warn(self._report(late, warn_after).rstrip())
 
     def _report(self, absent: list[str], seconds: float) -> str:
         return (

@@ -6,7 +6,6 @@ import itertools
 import shlex
 import threading
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -22,6 +21,7 @@ from mcsuite.runner.backends.queues.scheduler import (
 from mcsuite.runner.backends.workers import DaskWorkers, Workers
 from mcsuite.runner.sampling.orders import Outcome, Task
 from mcsuite.units import duration
+from mcsuite.wording import warn
 
 _SHORTEST_GAP, _LONGEST_GAP = 2.0, 30.0
 """Seconds between questions to the queue."""
@@ -117,11 +117,10 @@ class WorkerJobs:
             # PBS copies a job's log as it leaves, and mails the user if the folder has gone.
             self.scheduler.keep_folder = True
             again = shlex.join(self._commands.cancel_commands(left)[0])
-            warnings.warn(
+            warn(
                 f"{len(left)} of the cancelled jobs may still be queued (job {left[0]}: "
                 f"{states.get(left[0], 'no answer')}), so {self.scheduler.folder} is kept for "
-                f"their logs. If they stay, run: {again}",
-                stacklevel=1,
+                f"their logs. If they stay, run: {again}"
             )
 
     def waiting(self) -> str:
@@ -266,7 +265,7 @@ class _JobWorkers(DaskWorkers):
             raise RunError(jobs.failure)
         if jobs.refusal and not self._warned_of_refusal:
             self._warned_of_refusal = True
-            warnings.warn(f"{jobs.refusal} It will be tried again.", stacklevel=1)
+            warn(f"{jobs.refusal} It will be tried again.")
         self._warn_of_waiting()
         return super().slots()
 
@@ -286,7 +285,7 @@ class _JobWorkers(DaskWorkers):
             headline = f"{working} of {count} jobs are working"
             if not working:
                 headline = f"no worker for {duration(self.idle_seconds)}"
-            warnings.warn(f"{headline}: {self._why()}.", stacklevel=1)
+            warn(f"{headline}: {self._why()}.")
 
     def _why(self) -> str:
         return self._jobs.waiting() or self._jobs.refusal.rstrip(".") or "jobs are being replaced"

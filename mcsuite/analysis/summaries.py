@@ -1,0 +1,64 @@
+"""Results as a table for people to read."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+import xarray as xr
+
+from mcsuite.analysis.grid import axes_of
+from mcsuite.analysis.scaling import fits
+from mcsuite.analysis.statistics.derived import Formulas
+from mcsuite.analysis.statistics.estimates import estimate, quantities
+from mcsuite.errors import InputError, choose
+from mcsuite.store.layout import BATCH
+from mcsuite.units import with_error
+
+
+def summary(
+    ds: xr.Dataset, observables: str | Sequence[str] = (), derived: Formulas | None = None
+) -> pd.DataFrame:
+    """A fit, or the means of a store, as a table to print or to show in a notebook.
+
+    Each cell is text such as `0.506(8)`: a value, and its standard error in the last digits. For
+    numbers to compute with, use `estimate`, or the fit itself.
+
+    Args:
+        ds: a fit; or a store's Dataset; or what `estimate` or `reweight` returns.
+        observables: the names of the columns. By default they are all but the histograms.
+        derived: more functions of a store's means, as for `estimate`.
+
+    Returns:
+        A pandas DataFrame. It has a row for each point; or for each result and warning of a fit.
+
+    Example:
+        ds = mcsuite.run("bond", L=[8, 16, 32], p=[0.46, 0.48, 0.5, 0.52, 0.54])
+        print(mcsuite.summary(ds, ["spanning", "strength"]))
+        print(mcsuite.summary(mcsuite.fit_threshold(ds)))
+    """
+    if not isinstance(ds, xr.Dataset):
+        raise InputError("summary takes a fit, or a store's Dataset, such as open_store gives.")
+    if "fit" in ds.attrs:
+        lines = [*fits.describe(ds), *(("warning", each) for each in ds.attrs["warnings"])]
+        labels, texts = zip(*lines, strict=True)
+        return pd.DataFrame({ds.attrs["fit"]: texts}, labels)
+    if derived and BATCH not in ds.dims:
+        raise InputError(
+            "derived needs a store's Dataset. Give it to estimate or reweight instead."
+        )
+    estimates = estimate(ds, derived) if BATCH in ds.dims else ds
+    axes, known = axes_of(estimates), quantities(estimates)
+    asked = [observables] if isinstance(observables, str) else observables
+    names = [choose("observable", name, known) for name in asked]
+    names = names or [name for name in known if set(estimates[name].dims) <= set(axes)]
+    if not names:
+        raise InputError("summary takes a fit, or a store's Dataset, such as open_store gives.")
+    return _cells(estimates, list(dict.fromkeys(names)))
+
+
+def _cells(estimates: xr.Dataset, names: list[str]) -> pd.DataFrame:
+    """Points at which nothing was measured are left out."""
+    chosen = estimates[[*names, *(f"{name}_error" for name in names)]]
+    table = (chosen if chosen.dims else chosen.expand_dims("point")).to_dataframe()
+    table = table.dropna(how="all", subset=names)
+    cells = {n: list(map(with_error, table[n], table[f"{n}_error"])) for n in names}
+    return pd.DataFrame(cells, table.index)
