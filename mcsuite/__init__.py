@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from mcsuite.models.percolation.lattice_model import LatticeModel
     from mcsuite.plotting.plots import plot
     from mcsuite.plotting.realisations import show
-    from mcsuite.protocol.chain import ChainModel
+    from mcsuite.protocol.chains.chain import ChainModel
     from mcsuite.protocol.model import Cost, Model, System
     from mcsuite.protocol.observables import Bins, Derived, Observable
     from mcsuite.protocol.streams import Streams

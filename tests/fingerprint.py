@@ -7,10 +7,13 @@ import numpy as np
 
 from mcsuite import Streams, clusters
 from mcsuite.models.particles.disks import Disks
+from mcsuite.models.particles.sticks import Sticks
 from mcsuite.models.percolation.bernoulli import Bond, Site
+from mcsuite.models.percolation.invasion import Invasion
 from mcsuite.models.percolation.leath import Leath
 from mcsuite.models.rigidity import RigidityPercolation
-from mcsuite.models.spins.ferromagnets import Potts
+from mcsuite.models.spins.ferromagnets import Ising, Potts
+from mcsuite.models.spins.random_cluster import RandomCluster
 
 
 def points():
@@ -42,6 +45,15 @@ def points():
             yield Leath(L=60, p=0.55, lattice=lattice, dilution="site")
     for lattice, L in [("square", 2), ("square", 64), ("kagome", 5), ("cubic", 3)]:
         yield Bond(L=L, p=0.5, lattice=lattice, boundary="periodic", measure=("wrapping",))
+    for L, boundary, aspect in [(2, "open", 1), (9, "cylinder", 0.3), (70, "cylinder", 1.1)]:
+        box = {"L": L, "boundary": boundary, "aspect": aspect}
+        yield Site(p=0.5, shells=2, **box)
+        yield Bond(p=0.7, measure=("conductance",), **box)
+        for invades in ("sites", "bonds"):
+            yield Invasion(trapping=True, invades=invades, **box)
+    for L, boundary in itertools.product((2, 21), ("open", "periodic")):
+        yield Sticks(L=L, eta=6, boundary=boundary)
+        yield Disks(L=L, eta=1.1, boundary=boundary, size_ratio=0.4, small_share=0.6)
 
 
 for point in points():
@@ -70,6 +82,22 @@ for (lattice, L), boundary, q, method in itertools.product(
         sampler.measure(chain, 5)["largest"],
         hashlib.sha256(chain.state["planes"]).hexdigest(),
     )
+
+for L, boundary, more in itertools.product(
+    (3, 37),
+    ("open", "periodic"),
+    [
+        {"method": "metropolis", "disorder": "bimodal", "measure": ("overlap",)},
+        {"method": "houdayer", "disorder": "gaussian", "measure": ("overlap",)},
+        {"field": 0.2, "disorder": "sites", "disorder_strength": 0.2},
+    ],
+):
+    sampler = (point := Ising(L=L, T=2, boundary=boundary, **more)).sampler()
+    print(point, sampler.measure(sampler.start(np.uint64(3), 0), 5)["energy"])
+
+for L, boundary in itertools.product((2, 65), ("open", "periodic")):
+    sampler = (point := RandomCluster(L=L, p=0.6, q=2.5, boundary=boundary)).sampler()
+    print(point, sampler.measure(sampler.start(np.uint64(3), 0), 5)["largest"])
 
 for boundary in ("open", "periodic"):
     point = Site(L=70, p=0.59, boundary=boundary, strips=2, measure=("shape",))

@@ -39,8 +39,8 @@ def summary(
         raise InputError("summary takes a fit, or a store's Dataset, such as open_store gives.")
     if "fit" in ds.attrs:
         lines = [*fits.describe(ds), *(("warning", each) for each in ds.attrs["warnings"])]
-        labels, texts = zip(*lines, strict=True)
-        return pd.DataFrame({ds.attrs["fit"]: texts}, labels)
+        rows = [text.partition("   ")[::2] for _, text in lines]
+        return pd.DataFrame(rows, [label for label, _ in lines], [ds.attrs["fit"], ""])
     if derived and BATCH not in ds.dims:
         raise InputError(
             "derived needs a store's Dataset. Give it to estimate or reweight instead."

@@ -48,7 +48,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 def act(options: argparse.Namespace) -> None:
     from mcsuite.config.composition import compose, parse_overrides
-    from mcsuite.protocol.chain import sweeps_of
+    from mcsuite.protocol.chains.chain import sweeps_of
     from mcsuite.runner import driver_job
     from mcsuite.runner.request import Request
 

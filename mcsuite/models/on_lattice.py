@@ -11,7 +11,7 @@ from mcsuite.lattices import catalogue
 from mcsuite.lattices.catalogue import Choice, Lattice
 from mcsuite.lattices.cell import UnitCell
 from mcsuite.lattices.graph import MAX_ITEMS
-from mcsuite.lattices.random_graphs import RandomGraph
+from mcsuite.lattices.irregular.random_graphs import RandomGraph
 from mcsuite.lattices.region import Boundary, Region
 from mcsuite.lattices.structure import GivenNetwork, Structure, Undiluted
 from mcsuite.protocol.base import Base, inherited, inherits

@@ -164,7 +164,7 @@ def test_progress_is_a_bar_on_a_terminal():
         ("run model=ising model.warmup=-1", "give auto"),
         ("run model=ising model.warmup=long", "a whole number or auto"),
         ("run model=ising model.warmup=0 model.method=wolff", "1 or more"),
-        ("run model=ising model.method=metropolis", "swendsen_wang, wolff"),
+        ("run model=ising model.method=heat_bath", "swendsen_wang, wolff"),
         ("run model=ising model.measure=correlation model.boundary=open", "needs a torus"),
         ("run model=ising model.mosaic=1", "model.lattice=delaunay"),
         ("run model=ising model.L=1e5", "spins may number"),

@@ -12,7 +12,7 @@ from scipy.sparse import csgraph
 
 import mcsuite
 from mcsuite.data.opening import open_input
-from mcsuite.lattices.delaunay import triangulate_torus
+from mcsuite.lattices.irregular.delaunay import triangulate_torus
 from tests.helpers import errors_off, files, run
 
 
@@ -118,7 +118,7 @@ def test_a_periodic_triangulation_is_the_ensembles(count):
     points = 7 * np.random.default_rng(count).random((count, 2))
     graph = open_input(points, {"rule": "delaunay", "box": 7}).graph()
     assert len(graph.bonds) == 3 * count
-    assert np.array_equal(graph.bonds, triangulate_torus(points, 7)[0])
+    assert np.array_equal(graph.bonds, triangulate_torus(points, np.full(2, 7))[0])
 
 
 def test_replayed_disks_give_the_ensembles_numbers_through_a_file(cli):

@@ -408,7 +408,7 @@ python:
     required: [0]
   trajectory:
     positional: ['...', analysis]
-    keywords: {analysis: <function clusters at 0x7f149693e0c0>, '**': '...'}
+    keywords: {analysis: <function clusters>, '**': '...'}
     required: [0]
 verbs:
   ? ''

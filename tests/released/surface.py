@@ -82,10 +82,14 @@ def signature(function):
         if each.kind != each.KEYWORD_ONLY:
             found["positional"].append(each.name if is_named else ANY)
         if is_named:
-            found["keywords"][each.name] = ANY if is_required else repr(each.default)
+            found["keywords"][each.name] = ANY if is_required else _shown(each.default)
         if is_required:
             found["required"].append(each.name if each.kind == each.KEYWORD_ONLY else place)
     return found
+
+
+def _shown(default):
+    return f"<function {default.__name__}>" if inspect.isfunction(default) else repr(default)
 
 
 def _options(function, annotation):

@@ -133,7 +133,7 @@ def test_a_chain_stopped_short_of_a_huge_request_still_has_its_blocks():
     list(itertools.islice(chains.stretches(), 10))
     resumed = batch(20 * chains.stretch, chains.checkpoint())
     list(resumed.stretches())
-    assert resumed.sums.means()[2].tolist() == [chains.stretch] * 20 + [0] * 12
+    assert resumed.sums.means({})[2].tolist() == [chains.stretch] * 20 + [0] * 12
 
 
 def test_status_follows_the_latest_request_for_chains(cli):

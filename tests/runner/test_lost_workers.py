@@ -107,6 +107,6 @@ def test_a_result_that_is_lost_with_the_last_worker_does_not_hang_the_run(cli):
         wait_until(lambda: cluster.scheduler.workers)
         address = f"dask.address={cluster.scheduler_address}"
         status, _, err = cli(f"run {COIN} dask=scheduler dask.timeout=1", address)
-        assert process.wait() == 7
+        assert process.wait(60) == 7
     assert status == 1
     assert "no worker" in err

@@ -58,6 +58,13 @@ def empty_queue():
     wait_until(lambda: not jobs())
 
 
+def test_the_guide_to_a_cluster():
+    from manual import guides  # It needs the manual's own packages.
+
+    assert "complete" in guides.follow(guides.ON_A_QUEUE)
+    assert all(Path(figure.name).exists() for figure in guides.figures_of(guides.ON_A_QUEUE))
+
+
 def test_the_same_bits_as_at_home_over_tls_from_a_folder_with_spaces(monkeypatch):
     Path("my study's").mkdir()
     monkeypatch.chdir("my study's")

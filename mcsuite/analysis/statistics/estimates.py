@@ -11,7 +11,7 @@ from mcsuite.analysis.statistics.chains.blocks import uses_blocks
 from mcsuite.analysis.statistics.derived import Formulas, with_formulas
 from mcsuite.analysis.statistics.jackknife import Jackknife
 from mcsuite.analysis.statistics.resamples import Resamples
-from mcsuite.protocol.chain import WARMUP
+from mcsuite.protocol.chains.chain import WARMUP
 from mcsuite.store.layout import BATCH, COUNTS, SWEEPS
 from mcsuite.store.reader import scalars_of
 from mcsuite.wording import warn

@@ -21,7 +21,7 @@ from mcsuite.analysis.statistics.chains.ladders import ladder_warnings
 from mcsuite.analysis.statistics.chains.quenched import quenched_warnings
 from mcsuite.errors import InputError
 from mcsuite.formula import evaluate
-from mcsuite.protocol.sampler import LEVELS
+from mcsuite.protocol.chains.sampler import LEVELS
 from mcsuite.store.layout import BATCH, BLOCK, COUNTS, RESERVED, SWEEPS
 
 FEWEST_FOR_ZERO = 8

@@ -201,7 +201,7 @@ def _visit(
             is_new = chosen >> Word(bit) & ~bit_at(decided, other) & ONE
             decided[other >> 6] |= ONE << Word(other & 63)
             queue[size], parent[size] = other, drawn_at + k
-            size += np.int64(is_new)
+            size += np.int64(is_new)  # type: ignore[assignment]
     return size
 
 

@@ -46,15 +46,16 @@ def new_elimination(network: Network, leaf: Indices, leaves: int, room: int) -> 
     sites, blocks = len(network.sides), 2 * leaves - 1
     return Elimination(
         leaf,
-        *(
-            np.zeros(n, np.int32)
-            for n in (sites, sites, blocks + 2, len(network.bonds), blocks + 2)
-        ),
-        np.zeros(room, np.int32),
-        np.zeros(blocks + 1, np.int64),
-        np.zeros(sites + 2, np.int32),
-        np.zeros(64, np.int64),
-        np.zeros(4, np.int64),
+        rank=np.zeros(sites, np.int32),
+        block_of=np.zeros(sites, np.int32),
+        pivots=np.zeros(blocks + 2, np.int32),
+        bonds=np.zeros(len(network.bonds), np.int32),
+        first_bond=np.zeros(blocks + 2, np.int32),
+        later=np.zeros(room, np.int32),
+        first_later=np.zeros(blocks + 1, np.int64),
+        place=np.zeros(sites + 2, np.int32),
+        halves=np.zeros(64, np.int64),
+        needs=np.zeros(4, np.int64),
     )
 
 

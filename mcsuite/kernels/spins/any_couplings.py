@@ -205,7 +205,7 @@ def _measure(graph: SpinGraph, work: SpinWork, spins: Spins, now: Reals, walker:
 
 @inline
 def _measure_overlap(graph: SpinGraph, one: Spins, other: Spins, row: Reals) -> None:
-    total, cosine, sine = 0, 0.0, 0.0
+    total, cosine, sine = np.int64(0), 0.0, 0.0
     for site in range(len(one)):
         product = np.int64(graph.occupied[site]) - 2 * np.int64(one[site] != other[site])
         total += product

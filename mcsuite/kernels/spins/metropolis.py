@@ -58,7 +58,7 @@ from mcsuite.kernels.spins.tempering import (
 
 COUNT_DIGITS = 5
 MOST_NEIGHBOURS = 2 ** (COUNT_DIGITS - 1) - 1
-IF_UP, IF_DOWN, CASE_WORDS = range(COUNT_DIGITS, COUNT_DIGITS + 3)
+IF_UP, IF_DOWN = range(COUNT_DIGITS, COUNT_DIGITS + 2)
 _SURE_DIGITS = 14
 
 

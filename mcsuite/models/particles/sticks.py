@@ -13,7 +13,7 @@ from mcsuite.kernels.particles.poisson import Population
 from mcsuite.lattices.graph import Graph, configurations_of
 from mcsuite.lattices.region import Boundary
 from mcsuite.measure import measurements
-from mcsuite.measure.wires import film_conductance
+from mcsuite.measure.currents.wires import film_conductance
 from mcsuite.models.particles.base import MAX_DENSITY, Particles
 from mcsuite.protocol.model import Cost
 from mcsuite.protocol.observables import Derived, Observable

@@ -11,9 +11,9 @@ from mcsuite.models.spins import observables
 from mcsuite.models.spins.replicas import ReplicaSampler
 from mcsuite.models.spins.sampler import SpinSampler
 from mcsuite.models.spins.system import SpinSystem
+from mcsuite.protocol.chains.sampler import Sampler
 from mcsuite.protocol.model import Cost, System
 from mcsuite.protocol.observables import Derived, Observable
-from mcsuite.protocol.sampler import Sampler
 from mcsuite.protocol.streams import Streams
 from mcsuite.published import potts_is_first_order
 

@@ -27,7 +27,7 @@ from mcsuite.measure import measurements
 from mcsuite.measure.derivatives import cluster_polynomials, derivative_values
 from mcsuite.models.spins import observables
 from mcsuite.models.spins.system import SpinSystem
-from mcsuite.protocol.sampler import MarkovChain, Sampler, State
+from mcsuite.protocol.chains.sampler import MarkovChain, Sampler, State
 from mcsuite.protocol.values import Values
 
 _STRETCH_SECONDS, _STRETCH_SWEEPS, _STRETCH_BONDS = 0.25, 2**16, 2**20

@@ -16,7 +16,7 @@ from mcsuite.lattices import catalogue
 from mcsuite.lattices.catalogue import Choice
 from mcsuite.lattices.cell import UnitCell
 from mcsuite.lattices.graph import Graph
-from mcsuite.lattices.random_graphs import RandomGraph
+from mcsuite.lattices.irregular.random_graphs import RandomGraph
 from mcsuite.lattices.region import Boundary
 from mcsuite.lattices.structure import Undiluted
 from mcsuite.measure import clusters, measurements
@@ -24,7 +24,7 @@ from mcsuite.models.on_lattice import OnLattice
 from mcsuite.models.per_bond import along_lattice, of_cell
 from mcsuite.models.spins import couplings
 from mcsuite.models.spins.couplings import LARGEST_ENERGY, Couplings, Disorder, QuenchedSample
-from mcsuite.protocol.chain import ChainModel
+from mcsuite.protocol.chains.chain import ChainModel
 from mcsuite.protocol.model import System
 from mcsuite.wording import warn
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from mcsuite.config.ensemble import Ensemble, check_axis, plain
 from mcsuite.errors import InputError, typed
-from mcsuite.protocol.chain import sweeps_of
+from mcsuite.protocol.chains.chain import sweeps_of
 from mcsuite.protocol.model import fields_of
 from mcsuite.protocol.observables import Derived, Observable
 from mcsuite.protocol.streams import STREAM_VERSION

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsuite.protocol.sampler import MarkovChain, Sampler
+from mcsuite.protocol.chains.sampler import MarkovChain, Sampler
 from mcsuite.protocol.values import Values
 
 _ARRAY, _NUMPY, _PYTHON = "array", "numpy", "python"

@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsuite.kernels.blocking import COUNT, SCALES, SUM, bin_sums
-from mcsuite.protocol.autocorrelation import (
+from mcsuite.protocol.chains.autocorrelation import (
     BIN_COUNT,
     CHAIN_COUNT,
     BinSums,
     between_name,
     bin_observables,
 )
+from mcsuite.protocol.chains.sampler import LEVELS
 from mcsuite.protocol.observables import Observable
-from mcsuite.protocol.sampler import LEVELS
 from mcsuite.protocol.values import Values, bin_shape
 
 _LEVELS = len(LEVELS.edges) - 1

@@ -14,8 +14,8 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsuite.protocol.chain import WARMUP, ChainModel, scalars_of_chain
-from mcsuite.protocol.sampler import MarkovChain, Sampler
+from mcsuite.protocol.chains.chain import WARMUP, ChainModel, scalars_of_chain
+from mcsuite.protocol.chains.sampler import MarkovChain, Sampler
 from mcsuite.protocol.streams import Streams
 from mcsuite.protocol.values import Values
 from mcsuite.runner.sampling.chain_states import restored_chains, saved_chains

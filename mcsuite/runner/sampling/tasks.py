@@ -2,7 +2,7 @@
 
 import time
 
-from mcsuite.protocol.chain import is_tempered, sweeps_of
+from mcsuite.protocol.chains.chain import is_tempered, sweeps_of
 from mcsuite.protocol.model import Model
 from mcsuite.protocol.strips import strips_of
 from mcsuite.runner.sampling.chains import Chains

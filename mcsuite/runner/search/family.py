@@ -18,10 +18,10 @@ from mcsuite.config.ensemble import Ensemble
 from mcsuite.config.parameters import Critical, make_point, parameter_values
 from mcsuite.config.targets import find_class, search_folders
 from mcsuite.errors import InputError
-from mcsuite.lattices.random_graphs import RandomGraph
+from mcsuite.lattices.irregular.random_graphs import RandomGraph
 from mcsuite.models.on_lattice import OnLattice
 from mcsuite.protocol.base import check_is_dataclass, inherited
-from mcsuite.protocol.chain import is_tempered, sweeps_of
+from mcsuite.protocol.chains.chain import is_tempered, sweeps_of
 from mcsuite.protocol.model import Model, parameters_of, physics_of
 from mcsuite.store.layout import BLOCKED_SLOTS
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mcsuite.analysis.measured import Measured
 from mcsuite.analysis.scaling.thresholds.extrapolation import Extrapolation
-from mcsuite.protocol.chain import sweeps_of
+from mcsuite.protocol.chains.chain import sweeps_of
 from mcsuite.runner.search.bracket import Bracket
 from mcsuite.runner.search.family import Counts, Family
 from mcsuite.store.layout import BATCH, COUNTS, REQUESTED

@@ -28,7 +28,7 @@ from mcsuite.analysis.scaling.thresholds.local_curves import has_derivatives
 from mcsuite.config import schema
 from mcsuite.config.ensemble import MAX_REALISATIONS, Ensemble
 from mcsuite.errors import InputError, RunError
-from mcsuite.protocol.chain import sweeps_of
+from mcsuite.protocol.chains.chain import sweeps_of
 from mcsuite.runner.backends.pools import Pool
 from mcsuite.runner.request import Request
 from mcsuite.runner.search.bracket import Bracket, Sample, find_bracket

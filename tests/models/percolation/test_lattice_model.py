@@ -11,7 +11,7 @@ import xarray as xr
 
 import mcsuite
 from mcsuite import Bins, InputError, LatticeModel, Observable, RunError, Streams
-from mcsuite.models.percolation.bernoulli import Bond, Site
+from mcsuite.models.percolation.bernoulli import Bond, Percolation, Site
 from tests.helpers import errors_off, exact_means, files, run
 
 model = dataclass(frozen=True, kw_only=True)
@@ -68,7 +68,7 @@ def test_masks_mean_the_lattices_own_sites_and_bonds():
 @pytest.mark.parametrize(("built_in", "key"), [(Site, "occupied"), (Bond, "open")])
 def test_it_has_the_observables_and_the_exact_means_of_the_built_in_model(built_in, key):
     class Plain(Mixed):
-        dilutes_sites, configure = built_in.dilutes_sites, built_in.configure
+        dilutes_sites, configure = built_in.dilutes_sites, Percolation.configure
 
     settings, means = exact_means(built_in.name, "square", "open")
     settings |= {"measure": "shape,paths,conductance"}

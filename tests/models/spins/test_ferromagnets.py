@@ -3,7 +3,7 @@ import pytest
 
 import mcsuite
 from mcsuite.models.spins.ferromagnets import Ising, Potts
-from mcsuite.protocol import warmup
+from mcsuite.protocol.chains import warmup
 from tests.helpers import errors_off, exact_means, run
 from tests.oracles import lattices
 from tests.oracles import spins as oracle

@@ -9,7 +9,7 @@ import xarray as xr
 from mcsuite.analysis.grid import model_config
 from mcsuite.analysis.physics import description_of, is_quenched
 from mcsuite.analysis.statistics.chains.blocks import uses_blocks
-from mcsuite.protocol.autocorrelation import (
+from mcsuite.protocol.chains.autocorrelation import (
     BIN_COUNT,
     CHAIN_COUNT,
     REPLICA_GAP,
@@ -90,7 +90,7 @@ class BinMeans:
 
     def freedom(self, sweeps: xr.DataArray) -> xr.DataArray:
         """The bins, less the means that are taken from them."""
-        if self.chains is None:
+        if self.chains is None or self.has_own_mean is None:
             return self.count * sweeps - 1
         return (self.count - self.chains * self.has_own_mean) * sweeps
 

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from mcsuite.protocol.autocorrelation import SCALES, BinSums, Reals
-from mcsuite.protocol.sampler import LEVELS
+from mcsuite.protocol.chains.autocorrelation import SCALES, BinSums, Reals
+from mcsuite.protocol.chains.sampler import LEVELS
 from mcsuite.store.layout import (
     BATCH,
     BLOCK_SWEEPS,

@@ -20,7 +20,7 @@ from mcsuite.analysis.statistics.chains.autocorrelation import (
     stacked,
     worst_of,
 )
-from mcsuite.protocol.chain import WARMUP
+from mcsuite.protocol.chains.chain import WARMUP
 from mcsuite.store.layout import BATCH, COUNTS, SWEEPS
 
 FEWEST_TAUS = 5

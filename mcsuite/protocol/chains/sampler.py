@@ -8,8 +8,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsuite.protocol import warmup
-from mcsuite.protocol.autocorrelation import Reals
+from mcsuite.protocol.chains import warmup
+from mcsuite.protocol.chains.autocorrelation import Reals
 from mcsuite.protocol.observables import Bins
 
 State = dict[str, Any]

@@ -8,7 +8,7 @@ from mcsuite.kernels.adjacency import group, sort_within_groups
 from mcsuite.kernels.paths.backbone import find_backbones
 from mcsuite.kernels.simd.bits import Reals
 from mcsuite.lattices.graph import Graph, configurations_of, network_of
-from mcsuite.measure.conductance import conductance_alone
+from mcsuite.measure.currents.conductance import conductance_alone
 
 _SHORTEST_WIRE = 1e-15
 

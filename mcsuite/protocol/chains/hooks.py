@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from mcsuite.protocol.autocorrelation import Reals
 from mcsuite.protocol.base import check_repeatable
-from mcsuite.protocol.sampler import MarkovChain, Sampler, State
+from mcsuite.protocol.chains.autocorrelation import Reals
+from mcsuite.protocol.chains.sampler import MarkovChain, Sampler, State
 from mcsuite.protocol.streams import generator
 from mcsuite.protocol.values import Observations, Values, check_condition, check_finite
 

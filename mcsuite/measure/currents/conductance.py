@@ -10,7 +10,7 @@ from mcsuite.kernels.configurations import SOURCE, TARGET
 from mcsuite.kernels.paths import star_mesh
 from mcsuite.kernels.simd.bits import Counts, Flags, Indices, Reals
 from mcsuite.lattices.graph import Graph, network_of
-from mcsuite.measure.multigrid import TOLERANCE, Electrode, solve
+from mcsuite.measure.currents.multigrid import TOLERANCE, Electrode, solve
 
 NO_CURRENT = 1e-14
 """A bond with less than this share of the voltage across it counts as balanced."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcsuite.protocol.autocorrelation import Reals, tau_of_series
+from mcsuite.protocol.chains.autocorrelation import Reals, tau_of_series
 
 SHORTEST, LONGEST = 64, 2**16
 _WINDOW = 5

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from mcsuite.errors import InputError
 from mcsuite.protocol.base import Base, inherited
-from mcsuite.protocol.hooks import HookSampler
+from mcsuite.protocol.chains.hooks import HookSampler
+from mcsuite.protocol.chains.sampler import Sampler, State
+from mcsuite.protocol.chains.tempering import OF_TEMPERING
 from mcsuite.protocol.model import Cost, Model
 from mcsuite.protocol.observables import Observable
-from mcsuite.protocol.sampler import Sampler, State
 from mcsuite.protocol.streams import Streams
-from mcsuite.protocol.tempering import OF_TEMPERING
 
 MAX_SWEEPS = 10**12
 WARMUP = Observable("warmup_sweeps", "sweeps discarded", "before each chain's first measurement")

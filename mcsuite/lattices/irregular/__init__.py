@@ -1,0 +1,1 @@
+"""Structures with no unit cell: tilings and random graphs."""

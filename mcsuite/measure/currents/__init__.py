@@ -1,0 +1,1 @@
+"""Kirchhoff's equations, for networks, images and films."""

@@ -1,0 +1,1 @@
+"""What a Markov chain tells the framework, and how it is sampled."""
