@@ -2,15 +2,21 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = $(BIN)/python -m pytest -q -n 2 --dist worksteal
-DOCS_TESTS = tests/test_docs.py tests/test_examples.py
+DOCS_TESTS = tests/manual
 
-.PHONY: demo install test slow-test docs-test lint wheel-test slurm-test soak studies calibration benchmark
+.PHONY: demo install site reference test slow-test docs-test lint wheel-test slurm-test soak studies calibration benchmark
 
 demo: $(VENV)/.installed
-	$(BIN)/mcsuite run quickstart store=results/quickstart.zarr > /dev/null
-	$(BIN)/python experiments/quickstart/analysis.py results/quickstart.zarr
+	$(BIN)/mcsuite threshold model=site error=1e-5 store=results/demo.zarr
 
 install: $(VENV)/.installed
+
+site: reference
+	$(BIN)/mkdocs build -q
+	@echo "Open build/site/index.html."
+
+reference: $(VENV)/.installed-docs
+	$(BIN)/python -m manual
 
 test: $(VENV)/.installed-dev
 	$(PYTEST) -m "not slow" $(addprefix --ignore ,$(DOCS_TESTS))
@@ -18,7 +24,7 @@ test: $(VENV)/.installed-dev
 slow-test: $(VENV)/.installed-dev
 	$(PYTEST) -m slow $(addprefix --ignore ,$(DOCS_TESTS))
 
-docs-test: $(VENV)/.installed-dev
+docs-test: $(VENV)/.installed-dev $(VENV)/.installed-docs
 	$(PYTEST) $(DOCS_TESTS)
 
 lint: $(VENV)/.installed-dev
@@ -29,7 +35,7 @@ lint: $(VENV)/.installed-dev
 wheel-test: $(VENV)/.installed-dev
 	bash .ci/wheel-test $(BIN)/python
 
-slurm-test: $(VENV)/.installed-dev
+slurm-test: $(VENV)/.installed-dev $(VENV)/.installed-docs
 	.ci/with-slurm $(BIN)/python -m pytest -q tests/runner/test_slurm.py
 
 soak: $(VENV)/.installed

@@ -61,7 +61,7 @@ _HOMES = {
     "data.backbone": ["Backbone", "backbone"],
     "data.lattice": ["lattice"],
     "models.percolation.lattice_model": ["LatticeModel"],
-    "protocol.chain": ["ChainModel"],
+    "protocol.chains.chain": ["ChainModel"],
     "data.clusters": ["Clusters", "clusters"],
     "data.rigidity": ["rigidity"],
     "data.trajectory": ["trajectory"],

@@ -9,6 +9,7 @@ import functools
 import inspect
 import os
 import re
+import traceback
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
@@ -55,10 +56,11 @@ _COMMAND = r"mcsuite [a-z]+(?: \S+)?(?: \S+=\S+)*"
 
 def warn(message: str) -> None:
     """Give a warning in its reader's words, at the user's line that led to it."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(worded(message), stacklevel=level)
+    frames = traceback.walk_stack(inspect.currentframe())
+    ours = [
+        i for i, (frame, _) in enumerate(frames) if frame.f_code.co_filename.startswith(_PACKAGE)
+    ]
+    warnings.warn(worded(message), stacklevel=max(ours, default=0) + 2)
 
 
 def worded(message: str) -> str:

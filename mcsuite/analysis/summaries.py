@@ -10,7 +10,7 @@ from mcsuite.analysis.scaling import fits
 from mcsuite.analysis.statistics.derived import Formulas
 from mcsuite.analysis.statistics.estimates import estimate, quantities
 from mcsuite.errors import InputError, choose
-from mcsuite.store.layout import BATCH
+from mcsuite.store.layout import BATCH, COUNTS
 from mcsuite.units import with_error
 
 
@@ -35,7 +35,7 @@ def summary(
         print(mcsuite.summary(ds, ["spanning", "strength"]))
         print(mcsuite.summary(mcsuite.fit_threshold(ds)))
     """
-    if not isinstance(ds, xr.Dataset):
+    if not isinstance(ds, xr.Dataset) or not ("fit" in ds.attrs or COUNTS in ds):
         raise InputError("summary takes a fit, or a store's Dataset, such as open_store gives.")
     if "fit" in ds.attrs:
         lines = [*fits.describe(ds), *(("warning", each) for each in ds.attrs["warnings"])]
@@ -50,8 +50,6 @@ def summary(
     asked = [observables] if isinstance(observables, str) else observables
     names = [choose("observable", name, known) for name in asked]
     names = names or [name for name in known if set(estimates[name].dims) <= set(axes)]
-    if not names:
-        raise InputError("summary takes a fit, or a store's Dataset, such as open_store gives.")
     return _cells(estimates, list(dict.fromkeys(names)))
 
 

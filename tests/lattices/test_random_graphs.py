@@ -113,7 +113,7 @@ def test_critical_is_the_molloy_reed_point_and_a_graph_is_shown():
     [
         ({"lattice": "square", "degree": 3}, "model.degree is for"),
         ({"lattice": "erdos_renyi", "degree": 500}, "needs more sites"),
-        ({"lattice": "erdos_renyi", "degree_exponent": 3}, "is for model.lattice=scale_free"),
+        ({"lattice": "erdos_renyi", "degree_exponent": 3}, 'is for lattice="scale_free"'),
         ({"lattice": "erdos_renyi", "aspect": 2}, "a network has none"),
         ({"lattice": "erdos_renyi", "measure": "shape"}, "a network has neither"),
         ({"lattice": "random_regular", "L": 51}, "must be even"),

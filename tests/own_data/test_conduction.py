@@ -204,7 +204,7 @@ def test_weights_are_the_same_in_any_form():
         found = mcsuite.backbone(source, source=0, target=3, weights=weights)
         assert found.conductance == pytest.approx(BRIDGE_CONDUCTANCE), source
         assert (found.bonds, found.shortest_path) == (5, 2)
-        with pytest.warns(UserWarning, match="Give --weights"):
+        with pytest.warns(UserWarning, match="Give weights="):
             mcsuite.backbone(source, source=0, target=3)
 
 
@@ -214,7 +214,7 @@ def test_weights_are_the_same_in_any_form():
         ("1 2 0.5\n2 3 -0.5\n", "3", "from 2 to 3 on line 2 has the weight -0.5"),
         ("1 2 0.5\n2 3\n", "3", "line 2: a cell is empty"),
         ("1 2 0.5\n2 3 0\n", "1/3", "has the weight inf"),
-        ("1 2 0.5\n2 3 1\n", "2", "--weights cannot use '2'"),
+        ("1 2 0.5\n2 3 1\n", "2", "weights= cannot use '2'"),
         ("u,v,g\n1,2,0.5\n", "k", "There are the columns 'u, v, g'"),
         ("% asym\n1 2 0.5\n2 1 0.25\n", "3", "another weight than its reverse"),
     ],

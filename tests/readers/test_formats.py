@@ -176,7 +176,7 @@ def test_any_text_and_raw_numbers_may_be_compressed(suffix):
         ({"shape": "5,6,6", "dtype": "int16"}, "takes 360 bytes, and it has 420"),
         ({"shape": "5,6,7", "dtype": "float"}, "with its width"),
         ({"shape": "5,0"}, "whole numbers"),
-        ({"dtype": "int16"}, "give --shape"),
+        ({"dtype": "int16"}, "give shape="),
     ],
 )
 def test_a_raw_volume_must_fit_its_description(options, message):

@@ -281,7 +281,7 @@ def test_the_output_of_argwhere_is_pointed_out_in_any_form():
     plane = np.argwhere(np.eye(5) + np.eye(5, k=2))
     np.savetxt("plane.txt", plane, "%d")
     for source in ("plane.txt", np.loadtxt("centres.txt")):
-        with pytest.warns(UserWarning, match="--distance D"):
+        with pytest.warns(UserWarning, match="distance=D"):
             mcsuite.clusters(source)
 
 

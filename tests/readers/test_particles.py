@@ -139,7 +139,7 @@ def test_a_flat_dump_is_periodic_in_its_plane():
     rows = "1 1 0.5 0.5 0\n2 1 3.5 0.5 0\n"
     text = dump(values=[], box="{}\n0 4\n0 4\n-0.5 0.5\n").replace("ATOMS\n0", "ATOMS\n2")
     path = saved("a.dump", text.replace(" radius", "") + rows)
-    with pytest.raises(mcsuite.InputError, match="--columns x,y"):
+    with pytest.raises(mcsuite.InputError, match='columns="x,y"'):
         mcsuite.clusters(path, distance=1.1)
     assert mcsuite.clusters(path, distance=1.1, columns="x,y").largest == 2
 
@@ -214,7 +214,7 @@ def test_radii_and_species_are_the_same_in_a_table_an_array_and_xyz():
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        (dump(), {"select": "type=7"}, "no points that --select chooses"),
+        (dump(), {"select": "type=7"}, "no points that select= chooses"),
         (dump(), {"select": "type"}, "COLUMN=VALUE"),
         (dump(), {"radii": "r"}, "There are the columns 'id, type, x, y, z, radius'"),
         (dump(), {"radii": "x"}, "has the radius -"),

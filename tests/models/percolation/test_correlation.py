@@ -101,7 +101,7 @@ def test_the_last_bin_is_drawn_at_the_distances_that_it_holds():
     [
         ("bond", {"method": "newman_ziff"}, "cannot measure correlation"),
         ("site", {"strips": 2}, "correlation needs every cluster"),
-        ("disks", {"method": "newman_ziff"}, "give model.method=direct"),
+        ("disks", {"method": "newman_ziff"}, 'give method="direct"'),
     ],
 )
 def test_methods_that_never_hold_every_cluster_refuse(model, settings, message):

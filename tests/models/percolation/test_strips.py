@@ -142,7 +142,7 @@ def test_shapes_with_and_without_strips_are_never_mixed():
     run("bond", realisations=2, store="cut", strips=2, seed=1, **settings)
     with pytest.raises(mcsuite.InputError, match="shaped_clusters, squared_radii, which need"):
         run("bond", realisations=4, store="whole", strips=2, **settings)
-    with pytest.raises(mcsuite.InputError, match=r"which need model\.strips=1"):
+    with pytest.raises(mcsuite.InputError, match="which need strips=1"):
         mcsuite.merge(["whole", "cut"], "both")
 
 

@@ -146,7 +146,7 @@ def test_a_replay_needs_the_ladder_and_gives_the_measured_spins():
 @pytest.mark.filterwarnings("ignore:at .* too short for their τ")
 def test_replicas_that_do_not_cross_are_warned_of_and_better_temperatures_mend_it():
     settings = {"L": 12, "method": "metropolis", "tempering": True, "realisations": 16}
-    with pytest.warns(UserWarning, match=r"do not cross the range.*model\.T=1\.8,.*,4\b"):
+    with pytest.warns(UserWarning, match=r"do not cross the range.*T=\[1\.8, .*, 4\]"):
         ds = run("ising", **settings, T=[1.8, 2.6, 4.0], sweeps=300)
     better = mcsuite.estimate(run("ising", **settings, T=mcsuite.suggest_temperatures(ds)))
     assert 0.15 < better.swap_rate.min() < better.swap_rate.max() < 0.65

@@ -1,6 +1,7 @@
 """A store whose fixed parameter becomes an axis equals one that had the axis from the start."""
 
 import dataclasses
+import re
 from pathlib import Path
 
 import numpy as np
@@ -71,11 +72,11 @@ def test_a_parameter_that_is_newer_than_the_store():
     assert_same("s", "from_the_start")
 
 
-@pytest.mark.parametrize(("faces", "hint"), [(4, "6,4"), ([4, 5], "6,4,5")])
+@pytest.mark.parametrize(("faces", "hint"), [(4, "6, 4"), ([4, 5], "6, 4, 5")])
 def test_the_stored_value_must_be_among_those_given(faces, hint):
     run(Die, realisations=2, store="s")
     before = files("s")
-    with pytest.raises(mcsuite.InputError, match=f"To make it an axis, give model.faces={hint}"):
+    with pytest.raises(mcsuite.InputError, match=re.escape(f"an axis, give faces=[{hint}]")):
         run("s", faces=faces)
     assert files("s") == before
 

@@ -140,7 +140,7 @@ def test_a_network_must_be_given_again():
     Path("net.txt").write_text("0 1\n1 2\n2 0\n2 3\n")
     Path("other.txt").write_text("0 1\n1 2\n2 3\n")
     run("bond", lattice="net.txt", p=0.5, realisations=3, store="s")
-    with pytest.raises(mcsuite.InputError, match=r"model\.lattice=FILE"):
+    with pytest.raises(mcsuite.InputError, match="again: lattice=FILE"):
         run("s", realisations=6)
     with pytest.raises(mcsuite.InputError, match="different ensemble"):
         run("s", realisations=6, lattice="other.txt")

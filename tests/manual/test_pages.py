@@ -1,5 +1,6 @@
 import argparse
 import importlib
+import itertools
 import re
 import shlex
 from pathlib import Path
@@ -8,7 +9,9 @@ import pytest
 
 from tests.helpers import ROOT, python
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+IN_PROSE = [page for page in PAGES if page.parent.name != "guides"]
+"""The guides have tests of their own."""
 RUNNABLE = ("tutorial.md", "fits.md")
 """Their commands need no queue, no file of the user's, and little time."""
 
@@ -18,11 +21,14 @@ def examples(page, language):
 
 
 def commands(page):
-    lines = (line for block in examples(page, "sh") for line in block.splitlines())
+    blocks = [*examples(page, "sh"), *examples(page, "bash")]
+    lines = (line for block in blocks for line in block.replace("\\\n", "").splitlines())
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("mcsuite ")]
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if examples(p, "python")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in IN_PROSE if examples(p, "python")], ids=lambda p: p.name
+)
 def test_examples_run(cli, page):
     for words in commands(page) if page.name in RUNNABLE else ():
         is_saved = words[-2:-1] == [">"]
@@ -39,16 +45,20 @@ def test_commands_use_verbs_and_options_that_exist(page):
     for verb, *words in commands(page):
         parser = argparse.ArgumentParser(allow_abbrev=False)
         importlib.import_module(f"mcsuite.cli.{verb}").declare(parser)
-        words = words[: words.index(">")] if ">" in words else words
+        words = list(itertools.takewhile(lambda word: word not in (">", "|"), words))
         assert parser.parse_known_intermixed_args(words)[1] == []
 
 
-@pytest.mark.parametrize("text", [text for page in PAGES for text in examples(page, "yaml")])
+@pytest.mark.parametrize("text", [text for page in IN_PROSE for text in examples(page, "yaml")])
 def test_yaml_examples_run(cli, text):
     Path("example.yaml").write_text(text)
     status, out, err = cli("run example.yaml dask=serial")
     assert status == 0, err
     assert "realisations" in out
+
+
+def slug(title):
+    return re.sub(r"[^\w -]", "", title).replace(" ", "-")
 
 
 def test_links_lead_somewhere():
@@ -58,11 +68,4 @@ def test_links_lead_somewhere():
             assert linked.exists(), (page, target)
             if anchor:
                 titles = re.findall(r"^#+ (.*)", linked.read_text().lower(), re.MULTILINE)
-                assert anchor in [title.replace(" ", "-") for title in titles], (page, anchor)
-
-
-def test_the_demo_lands_on_the_exact_values(cli):
-    assert cli("run quickstart model.L=64 realisations=2e4 store=s")[0] == 0
-    rows = python(ROOT / "experiments/quickstart/analysis.py", "s").splitlines()[1:]
-    assert len(rows) == 4
-    assert all(abs(float(row.split()[-1])) < 4 for row in rows)
+                assert anchor in [slug(title) for title in titles], (page, anchor)
