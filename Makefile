@@ -12,8 +12,8 @@ demo: $(VENV)/.installed
 install: $(VENV)/.installed
 
 site: reference
-	$(BIN)/mkdocs build -q
-	@echo "Open build/site/index.html."
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+	@echo "Open build/site/index.html. Its search needs a server: $(BIN)/mkdocs serve"
 
 reference: $(VENV)/.installed-docs
 	$(BIN)/python -m manual

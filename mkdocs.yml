@@ -3,6 +3,7 @@ site_description: Monte Carlo experiments on clusters
 site_dir: build/site
 strict: true
 use_directory_urls: false
+extra_css: [wide.css]
 hooks: [manual/hooks.py]
 
 theme:

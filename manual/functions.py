@@ -1,6 +1,7 @@
 """The reference of the public functions and classes, from their docstrings."""
 
 import inspect
+import textwrap
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
@@ -57,7 +58,8 @@ def _entry(name: str, public: Any) -> Iterator[str]:
     yield f"### class `{name}`" if is_class else f"### `{name}`"
     is_base = is_class and issubclass(public, Exception | mcsuite.Model)
     if not is_base and name not in _MADE_BY_MCSUITE:
-        yield f"```py\nmcsuite.{name}{_signature(public)}\n```"
+        call = textwrap.fill(f"mcsuite.{name}{_signature(public)}", 96, subsequent_indent="    ")
+        yield f"```py\n{call}\n```"
     yield parts[""]
     if "Args" in parts:
         rows = entries(parts["Args"]).items()
