@@ -1,6 +1,7 @@
 """The reference of the public functions and classes, from their docstrings."""
 
 import inspect
+import re
 import textwrap
 from collections.abc import Iterator
 from functools import cached_property
@@ -98,7 +99,7 @@ def _signature(function: Any) -> str:
         for each in inspect.signature(function).parameters.values()
         if each.name != "self"
     ]
-    return str(inspect.Signature(parameters))
+    return re.sub(r"<function (\w+) at \w+>", r"\1", str(inspect.Signature(parameters)))
 
 
 def _in_code(names: str) -> str:

@@ -25,6 +25,8 @@ _REWORDINGS: ContextVar[tuple[Rewording, ...]] = ContextVar("rewordings", defaul
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
 _PHRASES = {
+    "'dask.workers'": 'dask={"workers": N}',
+    "'dask.processes'": 'dask={"processes": True}',
     "--no-conductance": "conductance=False",
     "--directed": "directed=True",
     "give --frame all": "call trajectory",

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from mcsuite.analysis.fitting.points import Points, Reals
 from mcsuite.analysis.grid import control_of, filled, is_store, model_config, shares_realisations
+from mcsuite.analysis.names import choose_observable
 from mcsuite.analysis.physics import case_of, crossing_among
 from mcsuite.analysis.statistics.estimates import quantities
 from mcsuite.analysis.statistics.jackknife import FEWEST_FOR_ZERO, Jackknife
@@ -19,7 +20,7 @@ from mcsuite.analysis.statistics.resamples import Resamples, resamples_of
 from mcsuite.analysis.statistics.reweighting.curves import can_reweight, reweighted
 from mcsuite.analysis.statistics.reweighting.histograms import has_histograms
 from mcsuite.analysis.tables import as_dataset
-from mcsuite.errors import InputError, choose
+from mcsuite.errors import InputError
 from mcsuite.protocol.model import System
 from mcsuite.store.layout import BATCH, COUNTS
 from mcsuite.store.reader import scalars_of
@@ -135,7 +136,7 @@ class Measured:
         return self.reweighted if observable in self.reweighted.scalars else self
 
     def choose(self, observable: str) -> str:
-        return choose("observable", observable, self.scalars)
+        return choose_observable(observable, self.scalars)
 
     def long_name(self, observable: str) -> str:
         return str(self.means[observable].attrs.get("long_name", observable))

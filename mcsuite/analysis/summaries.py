@@ -6,10 +6,11 @@ import pandas as pd
 import xarray as xr
 
 from mcsuite.analysis.grid import axes_of
+from mcsuite.analysis.names import choose_observable
 from mcsuite.analysis.scaling import fits
 from mcsuite.analysis.statistics.derived import Formulas
 from mcsuite.analysis.statistics.estimates import estimate, quantities
-from mcsuite.errors import InputError, choose
+from mcsuite.errors import InputError
 from mcsuite.store.layout import BATCH, COUNTS
 from mcsuite.units import with_error
 
@@ -48,7 +49,7 @@ def summary(
     estimates = estimate(ds, derived) if BATCH in ds.dims else ds
     axes, known = axes_of(estimates), quantities(estimates)
     asked = [observables] if isinstance(observables, str) else observables
-    names = [choose("observable", name, known) for name in asked]
+    names = [choose_observable(name, known) for name in asked]
     names = names or [name for name in known if set(estimates[name].dims) <= set(axes)]
     return _cells(estimates, list(dict.fromkeys(names)))
 

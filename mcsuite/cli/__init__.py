@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import importlib
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -20,6 +21,9 @@ VERBS = (
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        flag = re.match(r"unrecognized arguments: --(error|seed|store|realisations)\b", message)
+        if flag and self.prog.endswith(("run", "threshold")):
+            message += f". That is a key: write {flag[1]}=VALUE"
         raise InputError(f"{message}. See '{self.prog} --help'.")
 
 

@@ -18,7 +18,6 @@ from mcsuite.cli.common.selection import (
     split,
 )
 from mcsuite.cli.common.tables import print_csv, print_json, print_table
-from mcsuite.errors import choose
 from mcsuite.units import with_error
 
 
@@ -52,6 +51,7 @@ def summarise(
     wanted: dict[str, str] | None = None,
 ) -> None:
     from mcsuite.analysis.grid import axes_of
+    from mcsuite.analysis.names import choose_observable
     from mcsuite.analysis.statistics.derived import is_histogram, with_formulas
     from mcsuite.analysis.statistics.estimates import estimate, quantities, rows
     from mcsuite.store.ledger import lacking
@@ -63,7 +63,7 @@ def summarise(
     needs_bins = any(asked) or any(is_histogram(ds, name) for name in own)
     estimates = estimate(ds if needs_bins else scalars_of(ds))
     known = quantities(estimates)
-    chosen = [choose("observable", name, known) for name in asked if name]
+    chosen = [choose_observable(name, known) for name in asked if name]
     scalars = [name for name in known if estimates[name].ndim == len(axes)]
     names = list(dict.fromkeys(chosen or [*scalars, *own]))
     bins = list(dict.fromkeys(str(d) for n in names for d in estimates[n].dims if d not in axes))

@@ -22,7 +22,8 @@ T = TypeVar("T")
 _TRUTHS = {"true": True, "yes": True, "on": True, "1": True}
 _TRUTHS |= {"false": False, "no": False, "off": False, "0": False}
 _MISPLACED = {key: repr(key) for key in ("realisations", "seed", "store", "keep_samples", "replay")}
-_MISPLACED |= {"realizations": "'realisations'", "workers": "'dask.workers'"}
+_MISPLACED |= {"realizations": "'realisations'"}
+_MISPLACED |= {key: f"'dask.{key}'" for key in ("workers", "processes")}
 _NOUNS = {int: "a whole number", float: "a finite number", bool: "true or false", str: "text"}
 
 

@@ -50,6 +50,11 @@ def description(file: Path) -> str:
 
 def nested(flat: Mapping[str, Any]) -> dict[str, Any]:
     """Settings with dotted keys spread into sections, and a bare `model: bond` as its `name`."""
+    if {"vectors", "bonds"} <= flat.keys():
+        raise InputError(
+            "this is a unit cell, and not a config. Name a model, such as site or bond, and give "
+            "the cell as model.lattice=FILE."
+        )
     config: dict[str, Any] = {}
     for dotted, value in flat.items():
         first, _, rest = str(dotted).strip().partition(".")

@@ -7,12 +7,13 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from mcsuite.analysis.grid import axes_of, control_of, filled, is_store
+from mcsuite.analysis.names import choose_observable
 from mcsuite.analysis.physics import case_of, crossing_among, meaning_of
 from mcsuite.analysis.statistics.chains.phases import LEVEL_SHARE
 from mcsuite.analysis.statistics.derived import Formulas, declared
 from mcsuite.analysis.statistics.estimates import estimate, quantities
 from mcsuite.analysis.tables import as_dataset
-from mcsuite.errors import InputError, choose
+from mcsuite.errors import InputError
 from mcsuite.plotting.energy_histogram import ENERGY_HISTOGRAM, draw_energy_histograms
 from mcsuite.plotting.figures import (
     LEGEND,
@@ -86,7 +87,7 @@ def plot(
         observable = usual_observable(ds, estimates)
     elif is_store(ds) and observable.lower() not in map(str.lower, quantities(estimates)):
         estimates = estimate(ds)
-    name = choose("observable", observable, [*quantities(estimates), *others])
+    name = choose_observable(observable, [*quantities(estimates), *others])
     draw_estimates(ds, estimates, name, ax := ax or new_axes())
     return ax
 

@@ -1,5 +1,6 @@
 """A user's unit cell, from a YAML file or a mapping."""
 
+import contextlib
 import math
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mcsuite.errors import InputError, choose, shown
+from mcsuite.formula import evaluate
 from mcsuite.lattices.catalogue import Lattice
 from mcsuite.lattices.cell import MAX_BONDS, MAX_OFFSET, MAX_SITES, CellBond, UnitCell
 from mcsuite.lattices.graph import MAX_DIM
@@ -46,7 +48,9 @@ def _cell(given: Mapping[str, Any]) -> UnitCell:
             raise InputError(f"{what} must be [from site, to site, [cells along each vector]].")
         ends, offset = _numbers(row[:2], 2, what), _numbers(row[2], dim, f"the offset of {what}")
         if not all(end in range(len(sites)) for end in ends):
-            raise InputError(f"{what} must join sites numbered from 0 to {len(sites) - 1}.")
+            raise InputError(
+                f"{what} must join sites numbered from 0 to {len(sites) - 1}, and is {shown(row)}."
+            )
         if not all(cells in range(-MAX_OFFSET, MAX_OFFSET + 1) for cells in offset):
             raise InputError(f"the offset of {what} must be whole cells, up to {MAX_OFFSET}.")
         if ends[0] == ends[1] and not any(offset):
@@ -73,16 +77,22 @@ def _rows(given: Mapping[str, Any], key: str, most: int) -> Any:
 
 
 def _numbers(row: Any, count: int, what: str) -> list[float]:
-    """Numbers may be written as fractions, such as 1/3."""
     if not _is_list(row) or len(row) != count:
         raise InputError(f"{what} must be a list of {count} numbers, written with decimal points.")
-    numbers = []
-    for item in row:
-        top, _, bottom = str(item).replace("−", "-").partition("/")
-        try:
-            numbers.append(float(top) / float(bottom or 1) + 0.0)
-        except (ValueError, ZeroDivisionError):
-            numbers.append(math.nan)
-        if not abs(numbers[-1]) < 1e100:
-            raise InputError(f"{shown(item)} in {what} is not a number.")
+    numbers = [_number(str(item).replace("−", "-")) for item in row]
+    for item, number in zip(row, numbers, strict=True):
+        if not abs(number) < 1e100:
+            raise InputError(
+                f"{shown(item)} in {what} is not a number, such as 0.5, 1/3 or sqrt(3)/2."
+            )
     return numbers
+
+
+def _number(text: str) -> float:
+    """NaN if it is neither a number nor arithmetic."""
+    top, _, bottom = text.partition("/")
+    with contextlib.suppress(ValueError, ZeroDivisionError):
+        return float(top) / float(bottom or 1) + 0.0
+    with contextlib.suppress(ValueError, ArithmeticError, KeyError), np.errstate(all="ignore"):
+        return float(evaluate(text, {})) + 0.0
+    return math.nan

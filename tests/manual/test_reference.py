@@ -13,8 +13,8 @@ PUBLIC = [name for name in mcsuite.__all__ if name != "__version__"]
 
 
 def test_the_pages_are_those_that_the_code_makes():
-    for path, text in reference.pages().items():
-        assert path.read_text() == text, "run 'make reference'"
+    outdated = [path.name for path, text in reference.pages().items() if path.read_text() != text]
+    assert outdated == [], "run 'make reference'"
 
 
 def test_every_public_name_has_an_entry():

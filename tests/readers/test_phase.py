@@ -61,7 +61,6 @@ def test_the_message_lists_some_values():
         ([True, False], {"value": 0}, [0, 1]),
         (np.uint8([1, 2, 3]), {"threshold": 2}, [0, 1, 1]),
         (np.uint8([1, 2, 3]), {"threshold": 2.5, "invert": True}, [1, 1, 0]),
-        (np.uint8([0, 255]), {"threshold": -1e30}, [1, 1]),
         ([0, np.nan, 1], {"threshold": 0.5}, [0, 0, 1]),
         ([0, np.nan, 1], {"threshold": 0.5, "invert": True}, [1, 0, 0]),
         ([0, np.nan, 1], {"value": np.nan}, [0, 1, 0]),
@@ -70,6 +69,11 @@ def test_the_message_lists_some_values():
 )
 def test_a_rule_chooses_the_phase(values, rule, expected):
     assert occupied(values, **rule).tolist() == expected
+
+
+def test_a_threshold_may_lie_beyond_the_type():
+    with pytest.warns(UserWarning, match="all is at or above"):
+        assert occupied(np.uint8([0, 255]), threshold=-1e30).tolist() == [1, 1]
 
 
 @pytest.mark.parametrize("depth", [1, 4])

@@ -22,7 +22,7 @@ def suggest_temperatures(ds: xr.Dataset) -> list[float]:
         35% of the swaps would be accepted.
 
     Example:
-        pilot = mcsuite.run("ising", L=16, T=[2.0, 2.4, 3.0], tempering=True, sweeps=500)
+        pilot = mcsuite.run("ising", L=8, T=[2.0, 2.2, 3.0], tempering=True, sweeps=2000)
         print(mcsuite.suggest_temperatures(pilot))
     """
     check_is_store(ds)

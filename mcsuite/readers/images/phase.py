@@ -76,12 +76,13 @@ class Segmentation:
             raise ValueError("depth must be 1 or more.")
         if self.volume.caveat and not any(isinstance(value, str) for value in self.values):
             self._warn(self.volume.caveat)
-        has_matched = False
+        has_matched, has_other = False, False
         for start in range(0, self.volume.shape[0], depth):
             block = self.volume.layers(start, start + depth)
             if self.values or self.threshold is not None:
                 occupied = self._chosen(block, self.volume.look)
                 has_matched = has_matched or bool(occupied.any())
+                has_other = has_other or not occupied.all()
             else:
                 occupied = self._plain.occupied(block)
             if self.volume.look and _AS_STORED not in self._warned:
@@ -93,6 +94,9 @@ class Segmentation:
             yield np.ascontiguousarray(occupied)
         if self.values and not has_matched:
             self._warn(f"nothing has the --value given. It has {_listed(block)}.")
+        if self.threshold is not None and not (has_matched and has_other):
+            side = "at or above" if has_matched else "below"
+            self._warn(f"all is {side} the --threshold given. It has {_listed(block)}.")
 
     def having(self, block: NDArray[Any], place: int) -> NDArray[np.bool_]:
         """Which sites of a block of the volume have the value at this place among the phase's."""

@@ -11,7 +11,7 @@ from mcsuite import Bins, ChainModel, Graph, InputError, Observable, RunError
 from mcsuite.runner import driver
 from tests.helpers import errors_off, files, run
 
-short_chains = pytest.mark.filterwarnings("ignore:.*model.sweeps")
+short_chains = pytest.mark.filterwarnings("ignore:.*Raise sweeps")
 
 
 @dataclass(frozen=True, kw_only=True)

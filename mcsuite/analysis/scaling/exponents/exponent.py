@@ -15,13 +15,14 @@ from mcsuite.analysis.fitting.least_squares import Parameters, Prior
 from mcsuite.analysis.fitting.points import Points, Reals, joined, listed
 from mcsuite.analysis.fitting.scan import FEWEST_SIZES, Scan, check_sizes
 from mcsuite.analysis.measured import Measured
+from mcsuite.analysis.names import choose_observable
 from mcsuite.analysis.physics import case_of, formulas_of, meaning_of
 from mcsuite.analysis.scaling import fits, guards
 from mcsuite.analysis.scaling.exponents import distribution, growth
 from mcsuite.analysis.scaling.exponents.interpolation import interpolated, too_coarse
 from mcsuite.analysis.scaling.thresholds.threshold import crossing_warnings, fit_crossing
 from mcsuite.analysis.statistics.derived import Formulas
-from mcsuite.errors import InputError, choose
+from mcsuite.errors import InputError
 
 _NEAR_CRITICAL, _BIAS = 0.1, 0.3
 """An exponent keeps its name while t L is below the first, for the relative distance t from the
@@ -73,7 +74,7 @@ def exponent(
     held = {*measured.ds.data_vars, *(each.name for each in formulas_of(measured.ds))}
     if not by_size and observable in held.difference(names):
         raise InputError(f"this fit does not take {observable}. Choose from: {', '.join(names)}.")
-    name = by_size or choose("observable", observable, names)
+    name = by_size or choose_observable(observable, names)
     if not by_size:
         check_sizes(measured.points(name).sizes)
     if not by_size and not _is_simulated(measured, at):
