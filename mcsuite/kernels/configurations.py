@@ -87,10 +87,8 @@ def _dilute(
     bits, variate = unchecked(variates.drawn), unchecked(variates.variate)
     for row in range(len(keys)):
         draw_all(variates, keys[row], 0, p)
-        occupied, is_open = (
-            unchecked(configurations.occupied[row]),
-            unchecked(configurations.open[row]),
-        )
+        occupied = unchecked(configurations.occupied[row])
+        is_open = unchecked(configurations.open[row])
         if dilute_sites:
             for site in range(configurations.occupied.shape[1]):
                 occupied[site] = bit_at(bits, site) != 0

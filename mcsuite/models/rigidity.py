@@ -102,11 +102,9 @@ class RigidityPercolation(OnLattice):
         return (replace(clusters.STRENGTH, formula="largest_rigid / sites"), clusters.N_S)
 
     def cost(self) -> Cost:
-        sites, bonds, filled = (
-            self._about_sites(),
-            self.about_bonds(),
-            self.shares_realisations(),
-        )
+        sites = self._about_sites()
+        bonds = self.about_bonds()
+        filled = self.shares_realisations()
         seconds, memory = (sites * each for each in self.structure.build_cost)
         return Cost(
             5e-5 + seconds + bonds * (1.2e-6 if filled else 5e-7),
@@ -114,10 +112,8 @@ class RigidityPercolation(OnLattice):
         )
 
     def sample(self, streams: Streams) -> Mapping[str, ArrayLike]:
-        rows, sizes = (
-            np.zeros((len(streams), frameworks.COLUMNS)),
-            np.zeros((1, len(clusters.size_edges(self.sites())) - 1)),
-        )
+        rows = np.zeros((len(streams), frameworks.COLUMNS))
+        sizes = np.zeros((1, len(clusters.size_edges(self.sites())) - 1))
         rest = iter(rows)
         for undiluted, keys in self._groups(streams.keys, positions=False):
             framework = self._framework(undiluted.graph)
@@ -134,10 +130,8 @@ class RigidityPercolation(OnLattice):
 
     def sample_along(self, values: Sequence[float], streams: Streams) -> Mapping[str, ArrayLike]:
         ps = np.array(values, float)
-        rows, sizes = (
-            np.zeros((len(ps), frameworks.COLUMNS)),
-            np.zeros((len(ps), len(clusters.size_edges(self.sites())) - 1)),
-        )
+        rows = np.zeros((len(ps), frameworks.COLUMNS))
+        sizes = np.zeros((len(ps), len(clusters.size_edges(self.sites())) - 1))
         for (graph, _, _), keys in self._groups(streams.keys, positions=False):
             framework = self._framework(graph)
             trials = graph.sites if self.dilutes_sites else len(graph.bonds)

@@ -176,10 +176,8 @@ def _peak_of(logs: Points) -> _Peak | None:
     if len(logs) < 3 or (top := int(mean.argmax())) in (0, len(logs) - 1):
         return None
     fallen = np.flatnonzero(mean < mean[top] - 0.3)
-    first, last = (
-        fallen[fallen < top].max(initial=0),
-        fallen[fallen > top].min(initial=len(logs) - 1),
-    )
+    first = fallen[fallen < top].max(initial=0)
+    last = fallen[fallen > top].min(initial=len(logs) - 1)
     near = slice(first, last + 1)
     bend, slope, height = np.polyfit(control[near] - control[top], mean[near], 2)
     if bend >= 0:

@@ -136,12 +136,10 @@ def begin_x(stencil: Stencil, box: Box, slab: Slab, boundary: Boundary) -> None:
     parent, label = unchecked(slab.parent), unchecked(slab.label)
     for run in range(1, runs_before(slab.starts, slab.before, stencil.origin + box.first_face) + 1):
         unchecked(boundary.marks)[_node_of(boundary, parent[label[run]])] |= FIRST_FACE
-    seams, near, chosen, count = (
-        box.end_seams,
-        unchecked(boundary.near),
-        unchecked(boundary.chosen),
-        0,
-    )
+    seams = box.end_seams
+    near = unchecked(boundary.near)
+    chosen = unchecked(boundary.chosen)
+    count = 0
     for seam in range(len(seams)):
         site, _, step, _ = _row(seams, seam)
         near[seam], chosen[count] = 0, seam
@@ -178,12 +176,10 @@ def mark_sides(box: Box, slab: Slab, boundary: Boundary, end: int) -> None:
 @inline
 def end_x(box: Box, slab: Slab, boundary: Boundary, end: int) -> None:
     """In the last slab, close the x seam or link its far ends, and mark the last face."""
-    seams, near, chosen, count = (
-        box.end_seams,
-        unchecked(boundary.near),
-        unchecked(boundary.chosen),
-        0,
-    )
+    seams = box.end_seams
+    near = unchecked(boundary.near)
+    chosen = unchecked(boundary.chosen)
+    count = 0
     for seam in range(len(seams)):
         chosen[count] = seam
         may_join = (near[seam] != 0) | (not box.is_whole)
@@ -236,11 +232,9 @@ def _spanning_mass(boundary: Boundary) -> int:
 @inline
 def finish_boundary(boundary: Boundary, tally: Tally, row: Reals) -> None:
     """Count the boundary's clusters, say what they span and wind around, and empty it."""
-    parent, size, nodes = (
-        unchecked(boundary.parent),
-        unchecked(boundary.size),
-        boundary.state[NODES],
-    )
+    parent = unchecked(boundary.parent)
+    size = unchecked(boundary.size)
+    nodes = boundary.state[NODES]
     marks, windings, spanned, wound = unchecked(boundary.marks), unchecked(boundary.windings), 0, 0
     for node in range(nodes - 1, 0, -1):  # Parents have smaller numbers than their children.
         sites, size[node] = size[node], 0

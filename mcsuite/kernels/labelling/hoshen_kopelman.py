@@ -95,11 +95,9 @@ class Scanner:
 
     def __init__(self, stencil: Stencil, box: Box, edges: Counts, source: int, p: float) -> None:
         self.stencil, self.box, self.slabs = stencil, box, -(-box.sites // stencil.sites)
-        self.slab, self.boundary, self.tally = (
-            new_slab(stencil),
-            new_boundary(stencil, box),
-            new_tally(edges),
-        )
+        self.slab = new_slab(stencil)
+        self.boundary = new_boundary(stencil, box)
+        self.tally = new_tally(edges)
         self._carry = _Carry(
             renamed=np.zeros(len(self.slab.parent), np.int32),
             root=np.zeros(stencil.frontier + 1, np.int32),
@@ -226,13 +224,11 @@ def _clear_frontier(stencil: Stencil, slab: Slab) -> None:
 
 @inline
 def _label_next(work: _Work, key: Word, first: int) -> None:
-    stencil, box, slab, boundary, state = (
-        work.stencil,
-        work.box,
-        work.slab,
-        work.boundary,
-        work.carry.state,
-    )
+    stencil = work.stencil
+    box = work.box
+    slab = work.slab
+    boundary = work.boundary
+    state = work.carry.state
     sites, carried = min(stencil.sites, box.sites - first), state[_CARRIED]
     end = stencil.origin + sites
     if first == 0:

@@ -193,11 +193,9 @@ def _record_log(record: _Record, dim: int, count: int) -> None:
     Doing this apart from the joins keeps their loop short, so that their cache misses overlap.
     """
     keep_apart()
-    log, histogram, bin_of = (
-        unchecked(record.log),
-        unchecked(record.histogram),
-        unchecked(record.bin_of),
-    )
+    log = unchecked(record.log)
+    histogram = unchecked(record.histogram)
+    bin_of = unchecked(record.bin_of)
     largest, crossed, due = record.state[_LARGEST], record.state[_CROSSED], -1
     for entry in range(0, 4 * count, 4):
         n, a, b, axes = log[entry], log[entry + 1], log[entry + 2], log[entry + 3]

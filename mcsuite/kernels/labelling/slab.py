@@ -134,11 +134,9 @@ def _find_links(stencil: Stencil, slab: Slab, lists: Lists, first: int, words: i
 @inline
 def _find_runs(slab: Slab, lists: Lists, first: int, words: int) -> int:
     """Number the runs that start in the chunk, note where they do, and return how many."""
-    occupied, starts, before = (
-        unchecked(slab.occupied),
-        unchecked(slab.starts),
-        unchecked(slab.before),
-    )
+    occupied = unchecked(slab.occupied)
+    starts = unchecked(slab.starts)
+    before = unchecked(slab.before)
     chained, mass = unchecked(lists.contacts[0]), unchecked(lists.mass)
     earlier, runs, sites = before[first], 0, 0
     for i in range(words):

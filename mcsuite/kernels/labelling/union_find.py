@@ -105,11 +105,9 @@ def find_clusters(network: Network, occupied: Flags, is_open: Flags, clusters: L
             shift[site] += shift[up]
         count += (up == site) & occupied[site]
         parent[site] = select(up == site, count * occupied[site], parent[up])
-    size, wound, sides = (
-        unchecked(clusters.size),
-        unchecked(clusters.wound),
-        unchecked(clusters.sides),
-    )
+    size = unchecked(clusters.size)
+    wound = unchecked(clusters.wound)
+    sides = unchecked(clusters.sides)
     for label in range(count + 1):
         size[label] = wound[label] = sides[label] = 0
     for site in range(sites):

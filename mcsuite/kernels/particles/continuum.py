@@ -91,10 +91,8 @@ def particle_statistics(
 ) -> tuple[Reals, Counts]:
     """A row of totals for the realisation of each key, and the size histogram of them all."""
     (dim, density), cells = population[:2], L ** (population.dim - 1)
-    room, carried = (
-        most_particles(density * cells * (depth + 2)),
-        most_particles(2 * density * cells),
-    )
+    room = most_particles(density * cells * (depth + 2))
+    carried = most_particles(2 * density * cells)
     mesh = new_mesh(population, L, periodic, (depth + 2) * cells, room)
     shift_of = pack_shifts(crossings_of(np.arange(27, dtype=np.int32), dim))
     kinds = (np.int32, np.int64, np.int64, np.uint8, np.int64, np.int32)
@@ -102,11 +100,9 @@ def particle_statistics(
     while True:
         forest = _Forest(*(np.zeros(room, kind) for kind in kinds), shift_of)  # type: ignore[arg-type,call-arg]
         carry = _Carried(*(np.zeros(carried, kind) for kind in (np.int32, *kinds[:5])))  # type: ignore[arg-type]
-        rows, tally, process = (
-            np.zeros((len(keys), PAIRS + 1)),
-            new_tally(edges),
-            new_process(population, L),
-        )
+        rows = np.zeros((len(keys), PAIRS + 1))
+        tally = new_tally(edges)
+        process = new_process(population, L)
         if _scan(mesh, process, depth, new_pairs(capacity), forest, carry, tally, keys, rows):
             return rows, tally.histogram
         capacity *= 2
@@ -149,11 +145,9 @@ def _label(
     The pairs within the box, which are nearly all, go first, by the faster join without shifts.
     """
     parent, shift, size = unchecked(forest.parent), unchecked(forest.shift), unchecked(forest.size)
-    here, there, crossings = (
-        unchecked(pairs.here),
-        unchecked(pairs.there),
-        unchecked(pairs.crossings),
-    )
+    here = unchecked(pairs.here)
+    there = unchecked(pairs.there)
+    crossings = unchecked(pairs.crossings)
     windings = unchecked(forest.windings)
     for i in range(particles):
         parent[i], shift[i], size[i], windings[i] = i, 0, 1, 0

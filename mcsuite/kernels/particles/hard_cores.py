@@ -97,12 +97,10 @@ def _wrapped(fluid: Fluid, cell: int) -> tuple[int, float]:
 
 @inline
 def _is_free(fluid: Fluid, at: Reals, ignored: int) -> bool:
-    x, y, z, deep = (
-        _cell_of(fluid, at[0]),
-        _cell_of(fluid, at[1]),
-        _cell_of(fluid, at[2]),
-        fluid.dim - 2,
-    )
+    x = _cell_of(fluid, at[0])
+    y = _cell_of(fluid, at[1])
+    z = _cell_of(fluid, at[2])
+    deep = fluid.dim - 2
     for dx in (0, -1, 1):  # The likeliest obstacles first.
         for dy in (0, -1, 1):
             for dz in range(-deep, deep + 1):
@@ -135,11 +133,9 @@ def _next_event(fluid: Fluid, i: int, axis: int, step: float) -> tuple[float, in
     If it already overlaps a particle ahead, it hits that one at once. This is how cores come apart
     after they have been swollen.
     """
-    side, third, deep = (
-        (axis + 1) % fluid.dim,
-        (axis + 2) % 3 if fluid.dim == 3 else 2,
-        fluid.dim - 2,
-    )
+    side = (axis + 1) % fluid.dim
+    third = (axis + 2) % 3 if fluid.dim == 3 else 2
+    deep = fluid.dim - 2
     points, hit, ahead, strides = fluid.points, _NONE, 0.0, fluid.head.strides
     heads = fluid.head.reshape(-1)
     for forward in range(2):

@@ -214,11 +214,9 @@ def _is_covered(mesh: Mesh, x: float, y: float, z: float) -> bool:
                 cell = (i % L * rows + j % rows) * L + k % L
                 for particle in range(mesh.first[cell], mesh.first[cell + 1]):
                     point = mesh.points[:, particle]
-                    dx, dy, dz = (
-                        x - i // L * L - point[0],
-                        y - j // rows * L - point[1],
-                        z - k // L * L - point[2],
-                    )
+                    dx = x - i // L * L - point[0]
+                    dy = y - j // rows * L - point[1]
+                    dz = z - k // L * L - point[2]
                     covered |= dx * dx + dy * dy + dz * dz < reach_of(mesh, particle) ** 2
     return covered
 

@@ -93,11 +93,9 @@ def _rank_sites(network: Network, chosen: Indices, order: Elimination) -> int:
 def _sort_by_block(network: Network, chosen: Indices, order: Elimination) -> None:
     """Two counting sorts: of the sites into ranks, and of the bonds into blocks."""
     ends, block_of = unchecked(network.bonds), unchecked(order.block_of)
-    rank, pivots, first = (
-        unchecked(order.rank),
-        unchecked(order.pivots),
-        unchecked(order.first_bond),
-    )
+    rank = unchecked(order.rank)
+    pivots = unchecked(order.pivots)
+    first = unchecked(order.first_bond)
     order.rank[:], order.first_bond[:] = 0, 0
     nodes = order.needs[NODES] = _rank_sites(network, chosen, order)
     for site in range(len(order.rank)):
@@ -175,10 +173,8 @@ def plan_elimination(network: Network, chosen: Indices, order: Elimination, most
             if height:
                 end = _merge_halves(order, one, other, order.pivots[block + 1], end)
             order.first_later[block + 1] = end = _add_neighbours(network, order, block, end)
-            size, piled = (
-                pivots + _later_count(order, block),
-                piled + _later_count(order, block) ** 2,
-            )
+            size = pivots + _later_count(order, block)
+            piled = piled + _later_count(order, block) ** 2
             work += (float(size) ** 3 - float(size - pivots) ** 3) / 6
             order.needs[SHARES] += pivots * size - pivots * (pivots + 1) // 2
             order.needs[WIDEST] = max(order.needs[WIDEST], size)
@@ -230,11 +226,9 @@ def _add_rows(front: Reals, start: int, stop: int, pulls: Reals, rows: Counts, c
 def _transform(factors: Factors, pivots: int, size: int, width: int, stored: int) -> int:
     """Eliminate the pivots of the front, a row at a time. Return the new end of `shares`."""
     front, inverse = unchecked(factors.front), unchecked(factors.inverse)
-    pulls, rows, shares = (
-        unchecked(factors.pulls),
-        unchecked(factors.rows),
-        unchecked(factors.shares),
-    )
+    pulls = unchecked(factors.pulls)
+    rows = unchecked(factors.rows)
+    shares = unchecked(factors.shares)
     for i in range(size):
         count = 0
         for k in range(min(i, pivots)):
@@ -311,10 +305,8 @@ def eliminate(
     block, depth, piled, stored, later = 0, 0, 0, 0, 0
     for leaf in range(len(order.first_later) // 2):
         for height in range(bit_length(Word(leaf ^ leaf + 1))):
-            pivots, later = (
-                order.pivots[block + 1] - order.pivots[block],
-                _later_count(order, block),
-            )
+            pivots = order.pivots[block + 1] - order.pivots[block]
+            later = _later_count(order, block)
             width = _fill_front(network, weights, order, block, factors.front)
             for _ in range(2 if height else 0):
                 depth -= 1

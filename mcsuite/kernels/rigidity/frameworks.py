@@ -63,15 +63,11 @@ class Framework:
             if crossings is None
             else np.take(crossings, self.original, axis=0)
         )
-        self._network, self._incidence, self._tally = (
-            network,
-            incidence_of(network),
-            new_tally(edges),
-        )
-        self._game, self._rigid = (
-            pebbles.new_game(len(network.sides), network.bonds),
-            new_rigid(network, crossings),
-        )
+        self._network = network
+        self._incidence = incidence_of(network)
+        self._tally = new_tally(edges)
+        self._game = pebbles.new_game(len(network.sides), network.bonds)
+        self._rigid = new_rigid(network, crossings)
         self._independent = np.empty(len(network.bonds), np.bool_)
 
     def play(self, steps: Steps, record: Record) -> None:

@@ -142,10 +142,8 @@ def _append_by_byte(
             running = builder.add(row(counts, some), builder.mul(earlier, I64(0x0101010101010101)))
             ranks = builder.zext(_shuffle_bytes(builder, running, row(places, own)), bases.type)
             store_vector(context, builder, out, array, at, builder.add(ranks, bases))
-            at, earlier = (
-                builder.add(at, builder.ctpop(own)),
-                builder.add(earlier, builder.ctpop(some)),
-            )
+            at = builder.add(at, builder.ctpop(own))
+            earlier = builder.add(earlier, builder.ctpop(some))
         return at
 
     return _signature(out), build

@@ -209,10 +209,8 @@ def _measure_overlap(graph: SpinGraph, one: Spins, other: Spins, row: Reals) -> 
     for site in range(len(one)):
         product = np.int64(graph.occupied[site]) - 2 * np.int64(one[site] != other[site])
         total += product
-        cosine, sine = (
-            cosine + product * graph.waves[0, site],
-            sine + product * graph.waves[1, site],
-        )
+        cosine = cosine + product * graph.waves[0, site]
+        sine = sine + product * graph.waves[1, site]
     row[OVERLAP], row[OVERLAP_WAVE] = total, cosine**2 + sine**2
 
 

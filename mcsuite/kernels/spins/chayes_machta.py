@@ -113,10 +113,8 @@ def sweep_graph_bonds(
                 state[cluster + 1] = _state_of(updates, time, cluster, words)
             draw_all(variates, updates.key, substream_at(time, 0), updates.p)
             for bond in range(len(is_open)):
-                one, other = (
-                    state[label[network.bonds[bond, 0]]],
-                    state[label[network.bonds[bond, 1]]],
-                )
+                one = state[label[network.bonds[bond, 0]]]
+                other = state[label[network.bonds[bond, 1]]]
                 drawn = bit_at(variates.drawn, variates.variate[bond]) != 0
                 is_inactive = one == updates.inactive
                 is_open[bond] = (one == other) & (

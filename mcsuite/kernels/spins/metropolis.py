@@ -125,12 +125,10 @@ def _draw_refusals(acceptance: Acceptance, rung: int, key: Word, time: int) -> N
             _draw_digits(digits, key, substream, block, first)
         drawn = _SURE_DIGITS
         for case in range(cases):
-            chance, less, tied, digit = (
-                acceptance.chances[rung, case],
-                copies(ZERO),
-                copies(FULL),
-                0,
-            )
+            chance = acceptance.chances[rung, case]
+            less = copies(ZERO)
+            tied = copies(FULL)
+            digit = 0
             while chance and (digit < _SURE_DIGITS or any_set(tied)):
                 if digit == drawn:
                     _draw_digits(digits, key, substream, block, drawn)
@@ -185,10 +183,8 @@ def _update(lattice: BitLattice, acceptance: Acceptance, spins: Bits) -> None:
         for block in range(len(lattice.bonds)):
             due = load_lanes(unchecked(lattice.colours[colour]), LANES * block)
             if any_set(due):
-                at, flips = (
-                    lattice.origin + LANES * block,
-                    _flips(lattice, acceptance, spins, block),
-                )
+                at = lattice.origin + LANES * block
+                flips = _flips(lattice, acceptance, spins, block)
                 store_lanes(spins, at, load_lanes(spins, at) ^ flips & due)
 
 

@@ -102,11 +102,9 @@ def compare_neighbours(lattice: SpinLattice) -> int:
     stencil, slab, planes = lattice.stencil, lattice.slab, lattice.planes
     first, stop, satisfied = stencil.origin >> 6, (stencil.origin + stencil.sites + 63) >> 6, 0
     for step in range(len(stencil.steps)):
-        bonds, mask, back = (
-            unchecked(slab.bonds[step]),
-            unchecked(stencil.masks[step]),
-            stencil.steps[step],
-        )
+        bonds = unchecked(slab.bonds[step])
+        mask = unchecked(stencil.masks[step])
+        back = stencil.steps[step]
         for word in range(first, stop):
             bonds[word] = mask[word] & word_at(unchecked(slab.occupied), 64 * word - back)
         for plane in range(len(planes)):

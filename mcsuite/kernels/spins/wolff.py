@@ -64,11 +64,9 @@ def _flip_cluster(
     dice: Dice,
 ) -> tuple[int, int]:
     """Grow and flip one cluster. Return its size, and how many random words have now been used."""
-    first, neighbour, state = (
-        unchecked(adjacency.first),
-        unchecked(adjacency.neighbour),
-        unchecked(spins),
-    )
+    first = unchecked(adjacency.first)
+    neighbour = unchecked(adjacency.neighbour)
+    state = unchecked(spins)
     queue[0] = multiply_high(word_number(chain.key, substream, used, dice.words), Word(len(spins)))
     turn = multiply_high(word_number(chain.key, substream, used + 1, dice.words), Word(chain.q - 1))
     old = state[queue[0]]

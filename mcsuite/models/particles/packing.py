@@ -51,10 +51,8 @@ class Packing:
 
     def equilibrate(self, key: Word, sweeps: int, crystal: bool) -> tuple[Reals, float, float]:
         """The positions; g at contact over the second half; its rise from the quarter before."""
-        fluid, rng = (
-            hard_cores.new_fluid(self.count, self.dim, self.L, self.core, key),
-            generator(key),
-        )
+        fluid = hard_cores.new_fluid(self.count, self.dim, self.L, self.core, key)
+        rng = generator(key)
         chains, longest = self._chains()
         if crystal or not self._compress(fluid):
             sites = self._crystal()
@@ -91,10 +89,8 @@ class Packing:
         """
         pressure = self._pressure
         spacing = self.L / self.count ** (1 / self.dim)
-        free_path, longest = (
-            min(spacing, 0.7 * self.core / max(pressure - 1, 1e-9)),
-            self.L / pressure,
-        )
+        free_path = min(spacing, 0.7 * self.core / max(pressure - 1, 1e-9))
+        longest = self.L / pressure
         return max(2 * self.dim, round(2 * self.count * free_path / longest)), longest
 
     def _compress(self, fluid: hard_cores.Fluid) -> bool:

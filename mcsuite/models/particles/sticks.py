@@ -95,16 +95,12 @@ class Sticks(Particles):
         return Cost(usual.seconds + 2e-6 * self._pairs, usual.bytes + 1000 * self._pairs)
 
     def _search(self, graph: Graph) -> Values:
-        others, found = (
-            [name for name in self.measure if name != "conductance"],
-            configurations_of(graph),
-        )
+        others = [name for name in self.measure if name != "conductance"]
+        found = configurations_of(graph)
         values = measurements.label_and_search(graph, found, others, self._most, self.sites())
         if "conductance" in self.measure:
-            resistances, spans = (
-                (self.junction_resistance, self.wire_resistance),
-                values["spanning"][0],
-            )
+            resistances = (self.junction_resistance, self.wire_resistance)
+            spans = values["spanning"][0]
             conductance = np.array([film_conductance(graph, self.L, *resistances) if spans else 0])
             values |= {"conductance": conductance, _SHEET.name: conductance}
         return values

@@ -149,11 +149,9 @@ class Invasion(OnLattice):
         )
 
     def _invaded(self, graph: Graph, thresholds: Reals) -> tuple[Configurations, Reals]:
-        count, network, by_bonds = (
-            len(thresholds),
-            network_of(graph, False),
-            self.invades == "bonds",
-        )
+        count = len(thresholds)
+        network = network_of(graph, False)
+        by_bonds = self.invades == "bonds"
         masks = (np.zeros((count, n), np.bool_) for n in (graph.sites, len(graph.bonds) * by_bonds))
         found, totals = Configurations(*masks), np.zeros((count, invasion.COLUMNS))
         front = invasion.new_front(graph.sites, thresholds.shape[1])

@@ -63,10 +63,8 @@ class Engine:
             )
             planes[:] = own
             return unpack_planes(packed[:, :, None], sites)
-        spins, history = (
-            unpack_planes(planes, sites),
-            np.zeros((rungs, count * record, sites), "u1"),
-        )
+        spins = unpack_planes(planes, sites)
+        history = np.zeros((rungs, count * record, sites), "u1")
         method = _METHODS[self.model.method]
         any_couplings.sweep_spin_graph(
             self._spin_graph, self._work, method, ladder, self.key, time, spins, report, history
@@ -164,10 +162,8 @@ def _terms_of(lattice: Undiluted) -> _Terms:
         )
         distinct = np.unique(codes)
         slots, offsets = distinct // span, distinct % span - span // 2
-        ends, term = (
-            np.cumsum(np.unique(slots, return_counts=True)[1]),
-            distinct.searchsorted(codes),
-        )
+        ends = np.cumsum(np.unique(slots, return_counts=True)[1])
+        term = distinct.searchsorted(codes)
         _known_terms[graph] = _Terms(
             np.append(offsets, -offsets),
             np.append(ends, ends + len(offsets)),

@@ -286,4 +286,6 @@ def _listed(block: NDArray[Any], more: Iterable[Any] = ()) -> str:
     words = ["..." if c is None else "transparent" if c == _CLEAR else f"#{c:06x}" for c in few]
     alpha = block["alpha"]
     is_veiled = ((alpha >= 128) & (alpha < 255)).any()
-    return f"the colours {', '.join(words)}" + ", partly transparent" * bool(is_veiled)
+    if is_veiled:
+        words.append("partly transparent")
+    return f"the colours {', '.join(words)}"

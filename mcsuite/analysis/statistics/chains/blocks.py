@@ -29,10 +29,8 @@ def independent_units(ds: xr.Dataset) -> xr.Dataset:
     """A store of chains, with time blocks as batches where needed, and sweeps as their counts."""
     names = [name for name in ds.data_vars if BATCH in ds[name].dims and name != COUNTS]
     blocked = uses_blocks(ds) & all(blocks_name(str(name)) in ds for name in names)
-    blocked, weights = (
-        blocked.reset_coords(drop=True),
-        (ds[COUNTS] * ds[SWEEPS]).reset_coords(drop=True),
-    )
+    blocked = blocked.reset_coords(drop=True)
+    weights = (ds[COUNTS] * ds[SWEEPS]).reset_coords(drop=True)
     bookkeeping = [name for name in ds.coords if {BATCH, BLOCK} & set(ds[name].dims)]
     parts = [ds[names].assign({COUNTS: weights.where(~blocked, 0)})]
     if blocked.any():
