@@ -104,7 +104,7 @@ def in_python(message: str, texts: Iterable[str] = ()) -> str:
     """A message with keyword arguments in place of flags and of the keys under `model`.
 
     `texts` are the user's own words, such as the names of files, and stay as they are. So do the
-    commands that a message suggests, and its keys if it is about a YAML file.
+    commands that a message suggests, and keys with no value if it is about a YAML file.
     """
     own = [text for text in texts if "--" in text or "model." in text]
     is_about_config = any(text in message and text.endswith((".yaml", ".yml")) for text in texts)
@@ -113,7 +113,8 @@ def in_python(message: str, texts: Iterable[str] = ()) -> str:
     pattern = (
         rf"(?P<kept>{kept})|(?P<phrase>{'|'.join(map(re.escape, _PHRASES))})"
         rf"|(?<![\w-])--(?P<flag>{_FLAG})\b(?: (?P<argument>{words}|{_FLAG_VALUE}))?"
-        rf"|(?<![\w./-])model\.(?P<key>[A-Za-z]\w*)(?:=(?P<value>{_KEY_VALUE}))?"
+        rf"|(?<![\w./-])model\.(?P<key>[A-Za-z]\w*)"
+        rf"(?:=(?P<value>{_KEY_VALUE})(?:, not (?P<other>{_KEY_VALUE}))?)?"
     )
 
     def replaced(match: re.Match[str]) -> str:
@@ -122,9 +123,10 @@ def in_python(message: str, texts: Iterable[str] = ()) -> str:
         if match["flag"]:
             name = "kind" if match["flag"] == "as" else match["flag"].replace("-", "_")
             return f"{name}={_literal(match['argument'] or '', has_lists=False)}"
-        if match["key"] and not (is_about_config and not match["value"]):
-            return f"{match['key']}={_literal(match['value'])}" if match["value"] else match["key"]
-        return match[0]
+        if match["value"]:
+            other = f", not {_literal(match['other'])}" if match["other"] else ""
+            return f"{match['key']}={_literal(match['value'])}{other}"
+        return match["key"] if match["key"] and not is_about_config else match[0]
 
     return re.sub(pattern, replaced, message)
 

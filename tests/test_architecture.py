@@ -49,6 +49,15 @@ def test_a_folder_imports_only_from_those_below_it():
         assert parts <= allowed(module.split(".")[1]), module
 
 
+def test_no_module_goes_through_the_public_names():
+    """Those word their messages for Python, which the command line must not."""
+    for module, tree in MODULES.items():
+        for node in ast.walk(tree):
+            assert not (isinstance(node, ast.Import) and ast.unparse(node) == "import mcsuite"), (
+                module
+            )
+
+
 def test_analysis_needs_only_the_store_and_the_protocol():
     for module, tree in MODULES.items():
         if module.startswith("mcsuite.analysis"):

@@ -24,6 +24,7 @@ from tests.helpers import ROOT
         ("Give --no-conductance.", "Give conductance=False."),
         ("model.p=1.5: raise model.L.", "p=1.5: raise L."),
         ("model.start=ordered,random, or", 'start=["ordered", "random"], or'),
+        ("model.boundary=open, not periodic.", 'boundary="open", not "periodic".'),
         ("give model.tempering=true.", "give tempering=True."),
         ("mcsuite run a.zarr model.measure=paths", "mcsuite run a.zarr model.measure=paths"),
         ("my_model.Class, model._target_", "my_model.Class, model._target_"),

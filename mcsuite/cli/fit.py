@@ -12,7 +12,7 @@ parameter there is a fit for each of their values.
 """
 
 import argparse
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from mcsuite.cli.common import selection
 from mcsuite.cli.common.tables import print_json, print_table
@@ -121,7 +121,10 @@ def fitted(
     kind: str | None, ds: "xr.Dataset", name: str | None, options: argparse.Namespace
 ) -> "xr.Dataset":
     """The fit of that kind, or `ds` itself if there is none."""
-    import mcsuite
+    from mcsuite.analysis.scaling.collapse import fit_collapse
+    from mcsuite.analysis.scaling.exponents.exponent import fit_exponent
+    from mcsuite.analysis.scaling.peak import fit_peak
+    from mcsuite.analysis.scaling.thresholds.threshold import fit_threshold
 
     given = {key: value for key in _OPTIONS if (value := getattr(options, key)) is not None}
     if stray := given.keys() - set(KINDS.get(kind or "", ())):
@@ -132,4 +135,10 @@ def fitted(
         return ds
     if not name and kind != "threshold":
         raise InputError(f"fit {kind} needs an observable, such as largest.")
-    return getattr(mcsuite, f"fit_{kind}")(ds, name, **given)
+    fits: dict[str, Any] = {
+        "threshold": fit_threshold,
+        "exponent": fit_exponent,
+        "collapse": fit_collapse,
+        "peak": fit_peak,
+    }
+    return fits[kind](ds, name, **given)

@@ -54,6 +54,7 @@ def test_the_two_starts_are_compared():
     assert np.array_equal(alone.energy, ds.energy.sel(start="ordered"), equal_nan=True)
 
 
+@pytest.mark.slow
 def test_on_a_network_only_the_two_starts_show_the_transition():
     nx.write_edgelist(nx.random_regular_graph(4, 300, seed=1), "net.txt", data=False)
     settings = {"q": 10, "lattice": "net.txt", "sweeps": 500, "realisations": 4}
@@ -68,6 +69,7 @@ def test_a_short_warmup_is_not_taken_for_a_first_order_transition():
     assert "first-order" not in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "settings"),
     [
@@ -85,6 +87,7 @@ def test_there_is_no_false_alarm(model, settings):
     assert "disagree" not in text
 
 
+@pytest.mark.slow
 def test_chains_that_cross_clear_the_neighbouring_temperature_that_sees_one_phase():
     settings = {"q": 10, "L": 12, "sweeps": 8000, "realisations": 16}
     assert "not crossed" in warned(run, "potts", **settings, T=0.68, store="s")[1]

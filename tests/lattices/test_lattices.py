@@ -136,6 +136,7 @@ THRESHOLDS += [
 THRESHOLDS += [("penrose", None, "open", 20, 60, 2000), ("delaunay", None, "periodic", 8, 20, 500)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [Bond, Site])
 @pytest.mark.parametrize(("lattice", "dim", "boundary", "small", "large", "count"), THRESHOLDS)
 def test_two_sizes_cross_at_the_published_threshold(

@@ -111,7 +111,7 @@ def test_critical_is_the_molloy_reed_point_and_a_graph_is_shown():
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ({"lattice": "square", "degree": 3}, "model.degree is for"),
+        ({"lattice": "square", "degree": 3}, "degree is for"),
         ({"lattice": "erdos_renyi", "degree": 500}, "needs more sites"),
         ({"lattice": "erdos_renyi", "degree_exponent": 3}, 'is for lattice="scale_free"'),
         ({"lattice": "erdos_renyi", "aspect": 2}, "a network has none"),
@@ -120,7 +120,7 @@ def test_critical_is_the_molloy_reed_point_and_a_graph_is_shown():
         ({"lattice": "random_regular", "degree": 2.5}, "whole number"),
         ({"lattice": "scale_free", "degree_exponent": 1.5}, "above 2"),
         ({"lattice": "scale_free", "p": "critical"}, "no threshold"),
-        ({"removal": "degree", "method": "newman_ziff"}, "method=direct"),
+        ({"removal": "degree", "method": "newman_ziff"}, 'method="direct"'),
     ],
 )
 def test_bad_values_are_refused(settings, words):

@@ -67,6 +67,7 @@ def test_rigid_clusters_are_pyrigis():
         assert ours == sorted(map(sorted, pyrigi.Graph(bonds.tolist()).rigid_components()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sites", "count"), [(3, 1), (4, 6), (5, 100), (6, 3355), (7, 190491)])
 def test_the_number_of_labelled_minimally_rigid_graphs(sites, count):
     """All the candidates of one size are played as one graph, side by side."""

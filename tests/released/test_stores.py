@@ -69,6 +69,7 @@ def test_it_continues_with_the_config_that_it_holds(released, changes):
     assert stores.differing(released["continued"], stores.means(open_store("old"))) == []
 
 
+@pytest.mark.slow
 @each_store
 def test_a_new_store_has_the_released_fields_and_means(released, version, name):
     stores.run(released["settings"], "new")

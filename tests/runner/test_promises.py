@@ -75,8 +75,8 @@ def test_points_that_were_never_asked_for_stay_empty(cli):
     ("change", "named"),
     [
         ({"seed": 5}, "seed=0, not 5"),
-        ({"boundary": "periodic"}, "model.boundary=open, not periodic"),
-        ({"lattice": ["fcc", "cubic"]}, "model.lattice=square, not cubic,fcc"),
+        ({"boundary": "periodic"}, 'boundary="open", not "periodic"'),
+        ({"lattice": ["fcc", "cubic"]}, r'lattice="square", not \["cubic", "fcc"\]'),
         ({"keep_samples": True}, "keep_samples=false, not true"),
         ({"model": "site"}, "model=bond, not site"),
     ],

@@ -124,7 +124,7 @@ def test_the_user_sees_why_jobs_wait(cli, monkeypatch):
         if "2 jobs, such as 41, are PENDING" in message:
             monkeypatch.setattr(worker_jobs._JobWorkers, "idle_seconds", property(lambda _: 1e6))
 
-    monkeypatch.setattr(worker_jobs.warnings, "warn", give_up_once_both_are_listed)
+    monkeypatch.setattr(worker_jobs, "warn", give_up_once_both_are_listed)
     status, _, err = cli(f"{RUN} dask=slurm")
     assert status == 1
     assert said[-1].endswith(": 2 jobs, such as 41, are PENDING (Priority).")

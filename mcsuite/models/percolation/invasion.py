@@ -74,7 +74,7 @@ class Invasion(OnLattice):
         if self.periodic:
             raise InputError(
                 "an invasion goes from one x face to the other, and a torus has none. Give "
-                "model.boundary=cylinder or open."
+                "model.boundary=cylinder or model.boundary=open."
             )
         if isinstance(self.structure, GivenNetwork):
             object.__setattr__(self, "lattice", self.lattice.with_details(self.source, self.target))

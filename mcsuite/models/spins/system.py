@@ -111,7 +111,7 @@ class SpinSystem(OnLattice, ChainModel):
         if self.method == "wolff" and not self.is_plain:
             raise InputError(
                 "model.method=wolff takes only one positive J, with no field, disorder or "
-                "tempering. Give model.method=swendsen_wang or metropolis."
+                "tempering. Give model.method=swendsen_wang or model.method=metropolis."
             )
         if self.method == "wolff" and self.warmup == 0:
             raise InputError(

@@ -41,6 +41,7 @@ def test_the_field_has_the_stated_correlation(settings, boundary):
     assert covariance == pytest.approx((1 + squares) ** (-point.decay / 2), abs=0.01)
 
 
+@pytest.mark.slow
 def test_p_is_the_expected_share_and_the_triangular_threshold_is_a_half():
     settings = {"lattice": "triangular", "boundary": "periodic", "L": 8, "realisations": 3000}
     ds = run("correlated", **settings, p=[0.5, 0.6])

@@ -100,7 +100,7 @@ def test_the_last_bin_is_drawn_at_the_distances_that_it_holds():
     ("model", "settings", "message"),
     [
         ("bond", {"method": "newman_ziff"}, "cannot measure correlation"),
-        ("site", {"strips": 2}, "correlation needs every cluster"),
+        ("site", {"strips": 2}, "needs every cluster"),
         ("disks", {"method": "newman_ziff"}, 'give method="direct"'),
     ],
 )

@@ -80,7 +80,7 @@ def test_a_store_knows_a_network_by_its_weights_too():
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ({"boundary": "periodic"}, "cylinder or open"),
+        ({"boundary": "periodic"}, 'boundary="cylinder" or'),
         ({"source": 3}, "your own network"),
         ({"lattice": [[0, 1], [1, 2]], "source": 7}, "no site '7'"),
         ({"lattice": [[0, 1], [1, 2]], "source": 1, "target": 1}, "different sites"),

@@ -50,7 +50,7 @@ def test_a_full_lattice_outgrows_its_first_room_and_has_diamond_shells():
 
 def test_a_cluster_past_the_limit_is_refused(monkeypatch):
     monkeypatch.setattr(leath, "MOST_SITES", 2**17)
-    with pytest.raises(mcsuite.InputError, match="smaller p or L"):
+    with pytest.raises(mcsuite.InputError, match=r"smaller model\.p or model\.L"):
         Leath(L=400, p=1.0).sample(Streams(0, range(1)))
 
 

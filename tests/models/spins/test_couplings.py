@@ -161,6 +161,7 @@ def test_a_fixed_sample_has_the_means_of_full_enumeration(disorder, method):
         assert abs(stretches.mean() - exact[name]) < 4 * stretches.std(ddof=1) / 40**0.5, name
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:at .* the samples may not be in equilibrium")
 def test_chains_of_one_sweep_give_the_responses_of_disorder_with_no_bias():
     """A variance from within each chain would be 0, and one over all of them far too large."""
@@ -182,6 +183,7 @@ def test_errors_cover_the_disorder_even_with_few_samples():
     assert mcsuite.estimate(ds.isel(batch=[0])).energy_error.isnull()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:at .* the samples may not be in equilibrium")
 def test_a_short_warm_up_shows_across_the_samples():
     settings = {"L": 16, "T": 1.3, "disorder": "bimodal", "method": "metropolis", "sweeps": 4000}
@@ -190,6 +192,7 @@ def test_a_short_warm_up_shows_across_the_samples():
     run("ising", **settings | {"T": 2.5}, measure="overlap", realisations=64)
 
 
+@pytest.mark.slow
 def test_replicas_that_are_stuck_apart_are_warned_of():
     with pytest.warns(UserWarning, match="may not be in equilibrium"):
         run("ising", L=8, T=0.05, disorder="gaussian", method="metropolis", sweeps=500, warmup=5000)
@@ -214,6 +217,7 @@ def test_the_anisotropic_critical_temperature():
     assert abs(at) < 4 < -above
 
 
+@pytest.mark.slow
 def test_an_antiferromagnet_is_a_ferromagnet_in_its_staggered_spins():
     both = [run("ising", L=4, J=J, method="metropolis", sweeps=4000) for J in (1, -1)]
     ferro, anti = map(mcsuite.estimate, both)
@@ -234,6 +238,7 @@ def test_couplings_follow_the_order_in_which_a_cell_lists_its_bonds():
     assert (along_x(bonds), along_x(bonds[::-1])) == ({1}, {3})
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:at ")
 def test_a_store_keeps_that_order_when_it_is_continued():
     cell = {"vectors": [[1, 0], [0, 1]], "bonds": [[0, 0, [1, 0]], [0, 0, [0, 1]]]}
@@ -272,8 +277,8 @@ def test_a_cluster_method_on_a_frustrated_model_warns():
 @pytest.mark.parametrize(
     ("model", "settings", "words"),
     [
-        ("ising", {"method": "wolff", "field": 1}, "swendsen_wang or metropolis"),
-        ("potts", {"J": -1}, "method=metropolis"),
+        ("ising", {"method": "wolff", "field": 1}, 'or method="metropolis"'),
+        ("potts", {"J": -1}, 'method="metropolis"'),
         ("potts", {"measure": "overlap"}, "model=ising"),
         ("ising", {"method": "houdayer", "lattice": "cubic"}, "only in the plane"),
         ("ising", {"J": [1, 2, 3]}, "which makes 2"),

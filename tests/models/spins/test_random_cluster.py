@@ -69,6 +69,7 @@ def test_a_search_finds_the_threshold():
     assert abs(fit.value - 1.5**0.5 / (1 + 1.5**0.5)) < 4 * fit.error
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:at ")
 def test_it_has_all_of_percolations_measurements_and_continues():
     settings = {"L": 6, "q": 2.5, "boundary": "open", "realisations": 2}

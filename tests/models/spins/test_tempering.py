@@ -104,6 +104,7 @@ def test_tempered_means_are_those_of_full_enumeration(method):
             assert abs(errors_off(estimates, name, value)) < 4, (T, name)
 
 
+@pytest.mark.slow
 @QUIET
 @pytest.mark.parametrize(
     ("model", "settings"), [("ising", GLASS), (Wells, {"T": [1.0, 2.0], "tempering": True})]
@@ -120,6 +121,7 @@ def test_checkpoints_and_more_sweeps_change_nothing(model, settings, monkeypatch
             xr.testing.assert_allclose(whole[name].variable, continued[name].variable, rtol=1e-10)
 
 
+@pytest.mark.slow
 @QUIET
 def test_a_ladder_cannot_change_but_a_new_size_may_have_its_own(cli):
     run("ising", **GLASS, sweeps=20, realisations=2, store="s")
@@ -143,6 +145,7 @@ def test_a_replay_needs_the_ladder_and_gives_the_measured_spins():
         mcsuite.replay("ising", **settings, T=3.0)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:at .* too short for their τ")
 def test_replicas_that_do_not_cross_are_warned_of_and_better_temperatures_mend_it():
     settings = {"L": 12, "method": "metropolis", "tempering": True, "realisations": 16}
@@ -152,6 +155,7 @@ def test_replicas_that_do_not_cross_are_warned_of_and_better_temperatures_mend_i
     assert 0.15 < better.swap_rate.min() < better.swap_rate.max() < 0.65
 
 
+@pytest.mark.slow
 def test_points_share_their_samples_and_fits_know_it():
     ds = run("ising", **GLASS, sweeps=1000)
     assert np.corrcoef(ds.energy.values[0, :2])[0, 1] > 0.9
@@ -160,6 +164,7 @@ def test_points_share_their_samples_and_fits_know_it():
         mcsuite.reweight(ds)
 
 
+@pytest.mark.slow
 def test_tempered_histograms_are_reweighted_together():
     ds = run("ising", L=4, T=[2.4, 2.6], method="metropolis", tempering=True, sweeps=4000)
     curves = mcsuite.reweight(ds, [2.5])
@@ -175,7 +180,7 @@ def test_what_cannot_be_tempered_is_refused():
 
     for model, settings, words in [
         ("ising", {"T": 2.0}, "from 2 to"),
-        ("ising", {"T": [2.0, 3.0], "method": "wolff"}, "swendsen_wang or metropolis"),
+        ("ising", {"T": [2.0, 3.0], "method": "wolff"}, 'or method="metropolis"'),
         ("random_cluster", {"p": [0.4, 0.5]}, "control parameter T"),
         (NoEnergy, {"T": [1.0, 2.0]}, "total_energy"),
     ]:

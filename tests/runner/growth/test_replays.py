@@ -102,7 +102,7 @@ def test_a_full_config_replays_only_if_it_asks_for_all_that_the_store_holds():
     assert files("s") == before
     assert "square" in run(Die, L=[2, 3], realisations=10, measure="square", store="s")
     assert "counts" in run(Die, realisations=1, measure="counts,square", replay=True, store="s")
-    with pytest.raises(mcsuite.InputError, match="measure=counts,square, not counts"):
+    with pytest.raises(mcsuite.InputError, match=r'measure=\["counts", "square"\], not "counts"'):
         run(Die, L=[2, 3], realisations=10, measure="counts", store="s")
 
 
