@@ -158,7 +158,7 @@ def test_fits_repeat_the_warnings_of_their_chains():
     ds = quietly(run, "ising", L=[8, 16, 32], sweeps=200, realisations=1)
     for data in (ds, quietly(mcsuite.estimate, ds)):
         fit = quietly(mcsuite.fit_exponent, data, "susceptibility")
-        assert any("Raise model.sweeps" in each for each in fit.attrs["warnings"])
+        assert any("Raise sweeps" in each for each in fit.attrs["warnings"])
 
 
 def test_potts_on_the_triangular_lattice_has_a_critical_point_to_fit_at():

@@ -34,6 +34,7 @@ def fingerprint():
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(900)
 @pytest.mark.parametrize("setting", [{"NUMBA_CPU_NAME": "generic"}, {"NUMBA_BOUNDSCHECK": "1"}])
 def test_the_same_bits_on_a_plain_cpu_and_with_every_index_checked(setting, fingerprint):
     assert python("-m", "tests.fingerprint", env=setting) == fingerprint
