@@ -165,7 +165,7 @@ def test_a_changed_default_cannot_give_two_points_one_stream():
         mint: str = "paris"
 
     run(Coin, mint=["royal", "rome"], store="s", realisations=4)
-    with pytest.raises(mcsuite.InputError, match='default of mint="royal", not paris'):
+    with pytest.raises(mcsuite.InputError, match='default of mint="royal", not "paris"'):
         run(Changed, mint=["royal", "paris"], store="s", realisations=4)
 
 
