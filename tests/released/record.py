@@ -102,6 +102,23 @@ CASES = {
         "model=ising model.L=8 model.warmup=3 model.sweeps=2 realisations=130", "", 14
     ),
     "own_model": Case(f"{_WALK} model.L=10 realisations=6", "model.L=10,20 realisations=9"),
+    "leath": Case("model=leath model.L=16 realisations=20", "realisations=30"),
+    "site_bond": Case("model=site_bond model.L=8 model.p=0.7 realisations=4", "realisations=6"),
+    "correlated": Case("model=correlated model.L=8 realisations=4", "realisations=6"),
+    "invasion": Case("model=invasion model.L=8 realisations=4", "realisations=6"),
+    "sticks": Case("model=sticks model.L=4 realisations=4", "realisations=6"),
+    "random_graph": Case(
+        "model=bond model.lattice=erdos_renyi model.L=64 realisations=4", "realisations=6"
+    ),
+    "random_cluster": Case(
+        "model=random_cluster model.q=1.5 model.L=8 model.sweeps=40 realisations=2",
+        "model.sweeps=70",
+    ),
+    "tempered_glass": Case(
+        "model=ising model.L=4 model.T=1.5,2,3 model.method=metropolis model.disorder=bimodal "
+        "model.tempering=true model.sweeps=40 realisations=2",
+        "model.sweeps=70 realisations=3",
+    ),
     "merged_seeds": Case("model=bond model.L=6 realisations=4", "realisations=12"),
 }
 

@@ -171,6 +171,10 @@ def configs():
     for name in names["experiment"]:
         found[name] = {"model": {"name": config(name)["model"]["name"]}}
     for name in re.findall(r"[\w.]+", sections["model.lattice"])[1:]:
-        line = f"model.L=4 model.lattice={name}" + (" model.dim=4" if name == "hypercubic" else "")
-        found[line] = {"model": {key: config(line)["model"][key] for key in ("lattice", "p")}}
+        line = f"model.L=8 model.lattice={name}" + (" model.dim=4" if name == "hypercubic" else "")
+        try:
+            model = config(line)["model"]
+        except AssertionError:  # It has no published threshold for bonds.
+            model = config(line := f"{line} model.p=0.5")["model"]
+        found[line] = {"model": {key: model[key] for key in ("lattice", "p")}}
     return found
