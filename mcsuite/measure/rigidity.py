@@ -70,13 +70,9 @@ def rigidity_of(graph: Graph, sites: int | None = None) -> Rigidity:
         network_of(Graph(graph.sites, graph.bonds[is_open])), None, np.array([1, named + 2])
     )
     total = len(framework.bonds)
-    record = kernel.Record(
-        0, np.zeros((1, kernel.COLUMNS)), np.zeros(0, np.int32), np.zeros((0, 1))
-    )
+    record = kernel.Record(np.zeros((1, kernel.COLUMNS)), np.zeros(0, np.int32), np.zeros((0, 1)))
     labels = np.zeros((2, len(graph.bonds)), np.int32)
-    names = framework.label(
-        kernel.Steps(np.arange(total, dtype=np.int32), np.array([total])), record
-    )
+    names = framework.label(framework.at_once(np.ones(total, np.bool_)), record)
     labels[:, np.flatnonzero(is_open)[framework.original]] = np.maximum(0, 1 + np.array(names))
     row = record.rows[0].astype(np.int64).tolist()
     floppy = 2 * count - row[kernel.INDEPENDENT]

@@ -1,6 +1,6 @@
 """Rigidity percolation of generic bar-and-joint networks in the plane."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -14,7 +14,8 @@ from mcsuite.kernels.random import binomial
 from mcsuite.kernels.random.shuffle import shuffled
 from mcsuite.kernels.rigidity import frameworks
 from mcsuite.kernels.rigidity.frameworks import Framework, Record, Steps
-from mcsuite.kernels.simd.bits import Reals, Word
+from mcsuite.kernels.rigidity.ordering import by_last_site
+from mcsuite.kernels.simd.bits import Indices, Reals, Word
 from mcsuite.lattices import catalogue
 from mcsuite.lattices.catalogue import Lattice
 from mcsuite.lattices.graph import Graph, network_of
@@ -118,14 +119,9 @@ class RigidityPercolation(OnLattice):
         for undiluted, keys in self._groups(streams.keys, positions=False):
             framework = self._framework(undiluted.graph)
             for key in keys:
-                is_open = undiluted.dilute(self.dilutes_sites, self.p, np.array([key])).open[0][
-                    framework.original
-                ]
-                kept = np.arange(len(is_open), dtype=np.int32)[is_open]
-                framework.play(
-                    Steps(kept, np.array([len(kept)])),
-                    Record(0, next(rest)[None], np.zeros(1, np.int32), sizes),
-                )
+                [is_open] = undiluted.dilute(self.dilutes_sites, self.p, np.array([key])).open
+                record = Record(next(rest)[None], np.zeros(1, np.int32), sizes)
+                framework.play(framework.at_once(is_open[framework.original]), record)
         return self._values(rows) | {"cluster_sizes": sizes[0]}
 
     def sample_along(self, values: Sequence[float], streams: Streams) -> Mapping[str, ArrayLike]:
@@ -137,11 +133,11 @@ class RigidityPercolation(OnLattice):
             trials = graph.sites if self.dilutes_sites else len(graph.bonds)
             offset, last = (int(end(binomial.windows(trials, ps))) for end in (np.min, np.max))
             table = np.zeros((last - offset + 1, frameworks.COLUMNS))
+            shuffle = self._shuffler(graph, framework)
             for key, stops in zip(keys, additions(trials, ps, keys), strict=True):
-                framework.play(
-                    self._shuffled(framework, trials, key, last),
-                    Record(offset, table, stops, sizes),
-                )
+                order, added = shuffle(key)
+                steps = framework.in_steps(order, added[offset : last + 1])
+                framework.play(steps, Record(table, stops - offset, sizes))
             rows += binomial.convolve(trials, ps, table, offset)
         return self._values(rows, len(streams)) | {"cluster_sizes": sizes}
 
@@ -150,23 +146,29 @@ class RigidityPercolation(OnLattice):
         undiluted = self._undiluted(key)
         if not self.shares_realisations():
             return undiluted.diluted(self.dilutes_sites, self.p, key)
-        framework = self._framework(undiluted.graph)
-        return undiluted.filled(self.dilutes_sites, self.p, key, framework.original)
+        return undiluted.filled(self.dilutes_sites, self.p, key, _unshuffled(undiluted.graph))
 
     def _framework(self, graph: Graph) -> Framework:
         edges = clusters.size_edges(self.sites())
         crossings = graph.crossings if self.periodic else None
-        return Framework(network_of(graph, seams=False), crossings, edges)
+        layer = graph.sites // self.region.shape[0] if self.cell else 1
+        return Framework(network_of(graph, seams=False), crossings, edges, layer)
 
-    def _shuffled(self, framework: Framework, count: int, key: Word, last: int) -> Steps:
-        """The first steps of a random order. A site brings its bonds to the sites before it."""
-        order = shuffled(key, count)
-        if self.dilution == "bond":
-            return Steps(order, np.arange(last + 1))
-        arrival = np.empty_like(order)
-        arrival[order] = np.arange(count)
-        added, bonds = group(np.maximum(*arrival[framework.bonds].T), count)
-        return Steps(bonds, added[: last + 1].astype(np.int64))
+    def _shuffler(self, graph: Graph, framework: Framework) -> Callable[[Word], Steps]:
+        """From a key, the steps of a random order. A site brings its bonds to those before it."""
+
+        def of_sites(key: Word) -> Steps:
+            arrival = np.empty(graph.sites, np.int32)
+            arrival[shuffled(key, graph.sites)] = np.arange(graph.sites)
+            added, bonds = group(np.maximum(*arrival[framework.bonds].T), graph.sites)
+            return Steps(bonds, added.astype(np.int64))
+
+        if self.dilutes_sites:
+            return of_sites
+        place, added = np.empty_like(framework.original), np.arange(len(graph.bonds) + 1)
+        place[framework.original] = added[:-1]
+        place = place[_unshuffled(graph)]
+        return lambda key: Steps(place[shuffled(key, len(place))], added)
 
     def _values(self, rows: Reals, realisations: int = 1) -> Values:
         """Each row is a sum over that many `realisations`."""
@@ -181,6 +183,11 @@ class RigidityPercolation(OnLattice):
             "pivots": rows[:, frameworks.PIVOTS],
             **values,
         }
+
+
+def _unshuffled(graph: Graph) -> Indices:
+    """The order of the bonds before Newman and Ziff's shuffle. It is part of the random streams."""
+    return by_last_site(graph.bonds, graph.sites)
 
 
 def _check_plane(lattice: Lattice, dim: int | None) -> None:

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsuite.kernels.adjacency import group
 from mcsuite.kernels.configurations import Network
 from mcsuite.kernels.jit import inline, kernel
 from mcsuite.kernels.labelling.tally import (
@@ -22,6 +21,7 @@ from mcsuite.kernels.labelling.tally import (
     new_tally,
 )
 from mcsuite.kernels.rigidity import pebbles, rigid_clusters
+from mcsuite.kernels.rigidity.ordering import by_last_site, loose_ends_last
 from mcsuite.kernels.rigidity.pebbles import NONE, Game
 from mcsuite.kernels.rigidity.rigid_clusters import Incidence, Rigid, incidence_of, new_rigid
 from mcsuite.kernels.simd.bits import Counts, Flags, Indices, Reals
@@ -34,28 +34,28 @@ COLUMNS = 12
 
 class Steps(NamedTuple):
     order: Indices  # the bonds, as they are added
-    added: Counts  # for each step from 0: how many have been by then
+    added: Counts  # for each step: how many have been by then
 
 
 class Record(NamedTuple):
     """Sums, to which each realisation is added."""
 
-    offset: int
-    rows: Reals  # for each step from `offset` on
+    rows: Reals  # for each step
     stops: Indices  # the increasing steps at which to take the histogram of sizes
     sizes: Reals  # (stop, bin)
 
 
 class Framework:
-    """Working space for the realisations of one graph.
+    """Working space for the realisations of one graph, whose sites come in layers of `layer`.
 
-    The bonds are sorted by their higher-numbered site, so that neighbours are close in memory. Bond
-    i here is bond `original[i]` of the graph. Adding them in this order also keeps the searches for
-    pebbles short.
+    The bonds are sorted `by_last_site`, so that neighbours are close in memory. Bond i here is bond
+    `original[i]` of the graph.
     """
 
-    def __init__(self, network: Network, crossings: NDArray[np.int8] | None, edges: Counts) -> None:
-        self.original = group(np.maximum(*network.bonds.T), len(network.sides))[1]
+    def __init__(
+        self, network: Network, crossings: NDArray[np.int8] | None, edges: Counts, layer: int = 1
+    ) -> None:
+        self.original = by_last_site(network.bonds, len(network.sides), layer)
         self.bonds = np.take(network.bonds, self.original, axis=0)
         network = network._replace(bonds=self.bonds)
         crossings = (
@@ -69,6 +69,17 @@ class Framework:
         self._game = pebbles.new_game(len(network.sides), network.bonds)
         self._rigid = new_rigid(network, crossings)
         self._independent = np.empty(len(network.bonds), np.bool_)
+
+    def at_once(self, chosen: Flags) -> Steps:
+        """One step, which adds the `chosen` bonds in the quickest order."""
+        order = loose_ends_last(self.bonds, self._incidence, chosen)
+        return Steps(order, np.array([len(order)]))
+
+    def in_steps(self, order: Indices, added: Counts) -> Steps:
+        """The same steps, but the bonds of the first come in the quickest order."""
+        chosen = np.zeros(len(self.bonds), np.bool_)
+        chosen[order[: added[0]]] = True
+        return Steps(np.append(self.at_once(chosen).order, order[added[0] : added[-1]]), added)
 
     def play(self, steps: Steps, record: Record) -> None:
         self._find_clusters(steps, record)
@@ -110,7 +121,7 @@ def _find_clusters(
             bond, far, near = steps.order[i], _later(steps, i + 8), _later(steps, i + 4)
             pebbles.look_ahead(game, far, near)
             rigid_clusters.look_ahead(game, incidence, rigid, near, _later(steps, i + 2))
-            if len(steps.added) > 1:
+            if step:
                 rigid_clusters.look_around(game, incidence, rigid, _later(steps, i + 1))
             is_loop = game.bonds[bond, 0] == game.bonds[bond, 1]
             independent[bond] = not is_loop and rigid_clusters.add_bond(
@@ -118,17 +129,16 @@ def _find_clusters(
             )
             rank += independent[bond]
         done = added
-        if step >= record.offset:
-            row, totals = record.rows[step - record.offset], rigid.totals
-            for column in (CLUSTERS, LARGEST, SQUARES):
-                row[column] += totals[column]
-            row[SQUARES_OF_REST] += totals[SQUARES] - totals[LARGEST] ** 2
-            row[PIVOTS] += totals[rigid_clusters.PIVOTS]
-            row[INDEPENDENT] += rank
-            row[REDUNDANT] += added - rank
-            crossed = totals[rigid_clusters.CROSSED]
-            for kind, happened in enumerate((crossed & 1 != 0, crossed != 0, crossed == 3)):
-                row[REGIONS + 1 + kind] += happened
+        row, totals = record.rows[step], rigid.totals
+        for column in (CLUSTERS, LARGEST, SQUARES):
+            row[column] += totals[column]
+        row[SQUARES_OF_REST] += totals[SQUARES] - totals[LARGEST] ** 2
+        row[PIVOTS] += totals[rigid_clusters.PIVOTS]
+        row[INDEPENDENT] += rank
+        row[REDUNDANT] += added - rank
+        crossed = totals[rigid_clusters.CROSSED]
+        for kind, happened in enumerate((crossed & 1 != 0, crossed != 0, crossed == 3)):
+            row[REGIONS + 1 + kind] += happened
         while taken < len(record.stops) and record.stops[taken] == step:
             for bin_ in range(len(tally.histogram)):
                 record.sizes[taken, bin_] += tally.histogram[bin_]
@@ -182,6 +192,5 @@ def _find_stress(
                 more, joined = _stress(game, bodies, bond)
                 stressed, regions = stressed + more, regions + joined
         done = added
-        if step >= record.offset:
-            record.rows[step - record.offset, STRESSED] += stressed
-            record.rows[step - record.offset, REGIONS] += regions
+        record.rows[step, STRESSED] += stressed
+        record.rows[step, REGIONS] += regions

@@ -210,6 +210,14 @@ def add_within(game: Game, bond: int, body: int) -> None:
 
 
 @inline
+def take_back(game: Game, site: int, body: int) -> None:
+    """Free the pebbles that a site has paid to lie on a body that is no more."""
+    one, other = unchecked(game.arrows)[4 * site], unchecked(game.arrows)[4 * site + 1]
+    one, other = select(one == body, FREE, one), select(other == body, FREE, other)
+    point(game, site, min(one, other), max(one, other), NO_PEBBLE)
+
+
+@inline
 def heaviest(game: Game, bodies: Indices) -> int:
     best = bodies[0]
     for body in bodies:

@@ -41,7 +41,7 @@ class Rigid(NamedTuple):
     size: Indices  # for each cluster, by its bond: its sites
     sides: NDArray[np.uint8]
     clusters_at: Indices  # for each site: how many clusters it is on
-    partner: Indices  # for each site: its only neighbour, or NONE, or _MANY
+    only_bond: Indices  # for each site: its one independent bond, or NONE, or _MANY
     seen: Indices  # for each site: the time of its last visit
     found: Indices  # the clusters that a new bond locks together
     crossings: NDArray[np.int8]  # (bond, 2) on a torus, and otherwise empty
@@ -60,7 +60,7 @@ def new_rigid(network: Network, crossings: NDArray[np.int8]) -> Rigid:
         size=np.empty(bonds, np.int32),
         sides=np.empty(bonds, np.uint8),
         clusters_at=np.empty(sites, np.int32),
-        partner=np.empty(sites, np.int32),
+        only_bond=np.empty(sites, np.int32),
         seen=np.empty(sites, np.int32),
         found=np.empty(bonds, np.int32),
         crossings=crossings,
@@ -73,7 +73,7 @@ def new_rigid(network: Network, crossings: NDArray[np.int8]) -> Rigid:
 @inline
 def restart(rigid: Rigid, tally: Tally) -> None:
     rigid.clusters_at[:] = rigid.seen[:] = rigid.totals[:] = tally.histogram[:] = 0
-    rigid.partner[:] = NONE
+    rigid.only_bond[:] = NONE
 
 
 @inline
@@ -81,7 +81,7 @@ def look_ahead(game: Game, incidence: Incidence, rigid: Rigid, far: int, near: i
     """Prefetch for two bonds that are added soon: the sites of `far`, and the bonds at `near`."""
     prefetch(rigid.size, near)
     for end in range(2):
-        for array in (incidence.first, rigid.clusters_at, rigid.partner, rigid.seen):
+        for array in (incidence.first, rigid.clusters_at, rigid.only_bond, rigid.seen):
             prefetch(array, game.bonds[far, end])
         prefetch(incidence.bond, incidence.first[game.bonds[near, end]])
 
@@ -249,13 +249,56 @@ def _merge(
 
 
 @inline
-def _hangs_loose(game: Game, rigid: Rigid, site: int, other: int) -> bool:
-    """Whether a bond to `other` is seen to lock nothing, without a search.
+def _add_within(
+    network: Network, game: Game, incidence: Incidence, rigid: Rigid, bond: int, body: int
+) -> None:
+    own = body - game.sites
+    pebbles.add_within(game, bond, body)
+    rigid.sides[own] |= rigid.sides[bond]
+    if _may_wind(rigid, own, bond):
+        for end in range(2):
+            _tie(network, game, incidence, rigid, bond, end, body)
 
-    A site's first bond cannot. Its second does only if the two neighbours are on one cluster.
+
+@inline
+def _anchor(game: Game, rigid: Rigid, site: int, other: int) -> int:
+    """The cluster that a bond to `other` fixes a site to, if that is its first or second bond.
+
+    Such a bond locks nothing else, and so needs no search. It fixes the site only if both its
+    neighbours are on one cluster. Return NONE if they are not, and _MANY for a later bond.
     """
-    partner = rigid.partner[site]
-    return partner == NONE or (partner >= 0 and pebbles.shared_body(game, partner, other) == NONE)
+    first = rigid.only_bond[site]
+    if first < 0:
+        return first
+    return pebbles.shared_body(game, game.bonds[first, 0] + game.bonds[first, 1] - site, other)
+
+
+@inline
+def _attach(
+    network: Network,
+    game: Game,
+    incidence: Incidence,
+    rigid: Rigid,
+    tally: Tally,
+    site: int,
+    bond: int,
+    body: int,
+) -> None:
+    """Add a site's second bond, which fixes it and its first bond to the cluster `body`."""
+    first, own = rigid.only_bond[site], body - game.sites
+    neighbour = game.bonds[first, 0] + game.bonds[first, 1] - site
+    pebbles.take_back(game, neighbour, game.sites + first)
+    pebbles.point(game, site, body, body, NO_PEBBLE)
+    for each in (first, bond):
+        _add_within(network, game, incidence, rigid, each, body)
+    rigid.clusters_at[neighbour] -= 1
+    rigid.totals[PIVOTS] -= rigid.clusters_at[neighbour] == 1
+    rigid.only_bond[game.bonds[bond, 0]] = rigid.only_bond[game.bonds[bond, 1]] = _MANY
+    _count(rigid, tally, 2, -1)
+    _count(rigid, tally, rigid.size[own], -1)
+    rigid.size[own] += 1
+    _count(rigid, tally, rigid.size[own], 1)
+    rigid.totals[CROSSED] |= rigid.sides[own] == SOURCE | TARGET
 
 
 @inline
@@ -267,28 +310,31 @@ def add_bond(
     if game.clock[0] > 2**30:
         rigid.seen[:] = 0
         pebbles.wind_clock(game)
-    sides = np.int64(network.sides[a] | network.sides[b])
+    rigid.sides[bond] = network.sides[a] | network.sides[b]
     if len(rigid.crossings):
         rigid.parent[bond], rigid.shift[bond] = bond, 0
-        sides |= _SEAM * (_shift_of(rigid, bond) != 0)
-    body = pebbles.shared_body(game, a, b)
-    if body != NONE:
-        pebbles.add_within(game, bond, body)
-        rigid.sides[body - game.sites] |= sides
-        if _may_wind(rigid, body - game.sites, bond):
-            for end in range(2):
-                _tie(network, game, incidence, rigid, bond, end, body)
-        return False
+        rigid.sides[bond] |= _SEAM * (_shift_of(rigid, bond) != 0)
+    locks_nothing = rigid.only_bond[a] == NONE or rigid.only_bond[b] == NONE
+    if not locks_nothing:
+        body = pebbles.shared_body(game, a, b)
+        if body != NONE:
+            _add_within(network, game, incidence, rigid, bond, body)
+            rigid.only_bond[a] = rigid.only_bond[b] = _MANY
+            return False
+        site = a if rigid.only_bond[a] >= 0 else b
+        body = _anchor(game, rigid, site, a + b - site)
+        if body >= 0:
+            _attach(network, game, incidence, rigid, tally, site, bond, body)
+            return True
+        locks_nothing = body == NONE
 
     for site in (a, b):
         rigid.clusters_at[site] += 1
         rigid.totals[PIVOTS] += rigid.clusters_at[site] == 2
-    rigid.size[bond], rigid.sides[bond] = 2, sides
+        rigid.only_bond[site] = select(rigid.only_bond[site] == NONE, bond, _MANY)
+    rigid.size[bond] = 2
     rigid.totals[CROSSED] |= rigid.sides[bond] == SOURCE | TARGET
     _count(rigid, tally, 2, 1)
-    locks_nothing = _hangs_loose(game, rigid, a, b) or _hangs_loose(game, rigid, b, a)
-    for site, other in ((a, b), (b, a)):
-        rigid.partner[site] = other if rigid.partner[site] == NONE else _MANY
     if locks_nothing:
         pebbles.add_independent(game, bond)
         return True
