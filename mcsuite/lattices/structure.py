@@ -10,7 +10,7 @@ import numpy as np
 
 from mcsuite.errors import InputError
 from mcsuite.kernels.configurations import Configurations, dilute
-from mcsuite.kernels.labelling.newman_ziff import additions
+from mcsuite.kernels.filling.newman_ziff import additions
 from mcsuite.kernels.random.shuffle import shuffled
 from mcsuite.kernels.simd.bits import Bits, Indices, Word
 from mcsuite.lattices.graph import Graph, configurations_of, network_of, subgraph

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from mcsuite.errors import InputError
 from mcsuite.kernels.adjacency import group
-from mcsuite.kernels.labelling.newman_ziff import additions
+from mcsuite.kernels.filling.newman_ziff import additions
 from mcsuite.kernels.random import binomial
 from mcsuite.kernels.random.shuffle import shuffled
 from mcsuite.kernels.rigidity import frameworks

@@ -16,7 +16,7 @@ def windows(trials: float, ps: Reals) -> Counts:
     return ends.clip(0, trials).astype(np.int64)
 
 
-def convolve_changes(trials: float, ps: Reals, table: Reals, offset: int) -> Reals:
+def convolve_changes(trials: float, ps: Reals, table: Reals, offset: int | Counts) -> Reals:
     """Like `convolve`, for a `table` of changes from one number of successes to the next.
 
     `table` is overwritten by its running sums.
@@ -25,12 +25,17 @@ def convolve_changes(trials: float, ps: Reals, table: Reals, offset: int) -> Rea
     return convolve(trials, ps, table, offset)
 
 
-def convolve(trials: float, ps: Reals, table: Reals, offset: int) -> Reals:
-    """For each p, the binomial average of the rows of `table`. Row 0 is for `offset` successes."""
+def convolve(trials: float, ps: Reals, table: Reals, offset: int | Counts) -> Reals:
+    """For each p, the binomial average of the rows of `table`. Row 0 is for `offset` successes.
+
+    Each p may have its own offset. The first row stands for any fewer too, and the last for more.
+    """
     limits, means = windows(trials, ps), np.zeros((len(ps), table.shape[1]))
-    _convolve(
-        float(trials), ps, limits, np.empty(np.ptp(limits, axis=1).max() + 1), table, offset, means
+    weights, offsets = (
+        np.empty(np.ptp(limits, axis=1).max() + 1),
+        np.full(len(ps), offset, np.int64),
     )
+    _convolve(float(trials), ps, limits, weights, table, offsets, means)
     return means
 
 
@@ -75,24 +80,19 @@ def _convolve(
     limits: Counts,
     weights: Reals,
     table: Reals,
-    offset: int,
+    offsets: Counts,
     means: Reals,
 ) -> None:
     for i in range(len(ps)):
-        first, last = limits[i, 0], limits[i, 1]
+        first, last, offset = limits[i, 0], limits[i, 1], offsets[i]
         total = _weigh(trials, ps[i], first, last, weights)
-        middle = (
-            table[(first + last) // 2 - offset]
-            if 0 < ps[i] < 1
-            else table[int(ps[i] * trials) - offset]
-        )
-        for n in range(first, last + 1):  # Summing differences keeps a constant column exact.
-            for column in range(table.shape[1]):
-                means[i, column] += weights[n - first] * (
-                    table[n - offset, column] - middle[column]
-                )
+        centre = (first + last) // 2 if 0 < ps[i] < 1 else int(ps[i] * trials)
         for column in range(table.shape[1]):
-            means[i, column] = max(0.0, middle[column] + means[i, column] / total)
+            middle, excess = table[min(max(centre - offset, 0), len(table) - 1), column], 0.0
+            for n in range(first, last + 1):  # Summing differences keeps a constant column exact.
+                row = min(max(n - offset, 0), len(table) - 1)
+                excess += weights[n - first] * (table[row, column] - middle)
+            means[i, column] = max(0.0, middle + excess / total)
 
 
 @kernel

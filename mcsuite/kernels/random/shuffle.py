@@ -46,8 +46,9 @@ def deal(key: Word, deck: Deck) -> None:
     for first in range(0, len(deck.items), 4 * _WORDS):
         draw_words(key, PILE_SUBSTREAM, first // 4, _WORDS if last_pile else 0, deck.words)
         for i in range(min(4 * _WORDS, len(deck.items) - first)):
-            place = ends[numbers[i] & last_pile]
-            order[place], ends[numbers[i] & last_pile] = items[first + i], place + 1
+            pile = numbers[i] & last_pile
+            place = ends[pile]
+            order[place], ends[pile] = items[first + i], place + 1
             prefetch(deck.order, place + 8)
 
 
@@ -55,11 +56,14 @@ def deal(key: Word, deck: Deck) -> None:
 def shuffle_pile(key: Word, deck: Deck, start: int, end: int) -> None:
     """Shuffle `deck.order[start:end]`. The swap at place n uses word n of a substream."""
     order, words = unchecked(deck.order), unchecked(deck.words)
+    for place in range(start, end, 8):
+        prefetch(deck.order, place)
     for first in range(start & -16, end, _WORDS):
         draw_words(key, ORDER_SUBSTREAM, first, min(_WORDS, end - first), deck.words)
         for n in range(max(first, start), min(first + _WORDS, end)):
             other = n + np.int64(multiply_high(words[n - first], Word(end - n)))
             order[n], order[other] = order[other], order[n]
+            prefetch(deck.order, n + end - start)  # the next pile
 
 
 def shuffled(key: Word, count: int) -> Indices:

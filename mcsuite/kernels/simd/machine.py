@@ -84,6 +84,16 @@ def select(_: Any, condition: Any, yes: Any, no: Any) -> Any:
 
 
 @intrinsic
+def rarely(_: Any, condition: Any) -> Any:
+    """The condition itself. The compiler then gives the registers to the other branch."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return call_llvm(builder, "llvm.expect.i1", I1, args[0], I1(0))
+
+    return types.boolean(types.boolean), build
+
+
+@intrinsic
 def unchecked(_: Any, array: Any) -> Any:
     """A contiguous array as a flat pointer, which spares each index the test for a negative value.
 

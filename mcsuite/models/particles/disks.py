@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcsuite.errors import InputError
-from mcsuite.kernels.labelling.newman_ziff import Filling, additions
+from mcsuite.kernels.filling.newman_ziff import Filling, additions
 from mcsuite.kernels.particles.mesh import UNEQUAL, Mesh, covered_fraction, mesh_of
 from mcsuite.kernels.particles.poisson import Population
 from mcsuite.kernels.random import binomial
@@ -188,10 +188,10 @@ class Disks(Particles):
             pairs[1:, 0] += np.bincount(
                 order[graph.bonds].max(axis=1, initial=0), minlength=filling.last
             )
-        totals, crossings, sizes = filling.sums()
+        totals, crossings, sizes, mass = filling.sums()
         degree = 2 * binomial.convolve_changes(binomial.RARE, filling.ps, pairs, 0)[:, 0] / means
         found = clusters.filled_values(totals, crossings, means, self.periodic, self.dim)
-        found |= {"spanning_mass": filling.spanning_mass(), "cluster_sizes": sizes}
+        found |= {"spanning_mass": mass, "cluster_sizes": sizes}
         return self._declared(found | {"mean_degree": degree})
 
     def replay(self, streams: Streams) -> Graph:

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from mcsuite.errors import InputError
 from mcsuite.kernels.configurations import Configurations
+from mcsuite.kernels.filling.newman_ziff import Filling
 from mcsuite.kernels.labelling.hoshen_kopelman import BONDS, SITES
-from mcsuite.kernels.labelling.newman_ziff import Filling
 from mcsuite.kernels.labelling.tally import CHOSEN
 from mcsuite.kernels.simd.bits import Bits, Counts, Reals, Word
 from mcsuite.lattices.graph import Graph, configurations_of, network_of
@@ -128,7 +128,10 @@ class Percolation(LatticeModel, StripModel):
         sites, bonds = self._about_sites(), self.about_bonds()
         seconds, memory = (sites * each for each in self.structure.build_cost)
         if self.shares_realisations():
-            seconds, memory = seconds + 20e-9 * bonds, memory + 70 * bonds
+            seconds, memory = (
+                seconds + (20e-9 if self.dilutes_sites else 12e-9) * bonds,
+                memory + 70 * bonds,
+            )
         elif self.cell:
             seconds += (0.7e-9 if self.dilutes_sites else 1.3e-9) * bonds
             memory += scan_bytes(self.cell, self._strip(0) if self.strips > 1 else self.region)
@@ -160,7 +163,7 @@ class Percolation(LatticeModel, StripModel):
                 self._edges,
             )
             filling.add_shuffled(network_of(graph, self.periodic), self.dilutes_sites, keys)
-            each.append((*filling.sums(), filling.spanning_mass()))
+            each.append(filling.sums())
         totals, crossings, sizes, mass = (
             np.sum(arrays, axis=0) for arrays in zip(*each, strict=True)
         )

@@ -12,16 +12,11 @@ from mcsuite.kernels.simd.machine import prefetch, select, unchecked
 
 EMPTY = np.iinfo(np.int32).min
 BOTH = SOURCE | TARGET
-LOW = 0xFFFFFFFF
-"""Masks the low half of a packed bond, which has a site in each half. A bond across a seam is
-stored as a negative number instead.
-"""
 FIRST_GAINED, SECOND_GAINED = 1 << 8, 1 << 9
 """Bits beyond those of the axes: a join has added that one of its clusters to the spanning mass."""
 
 _WRAPS = SOURCE
 """A torus has no faces, so there this bit says that the root has an entry in `windings`."""
-_AHEAD = 12
 
 
 class Forest(NamedTuple):
@@ -30,11 +25,10 @@ class Forest(NamedTuple):
     parent: Indices  # at a root, -(4 size + the faces touched); `EMPTY` for an empty site
     shift: Counts
     windings: Counts  # in the plane, for the root of each cluster that wraps
-    pending: Counts  # the bonds of a block that may join something
 
 
 @inline
-def _climb(forest: Forest, site: int, steps: int) -> tuple[int, int]:
+def climb(forest: Forest, site: int, steps: int) -> tuple[int, int]:
     """The ancestor that many steps up, or the root, and the shift from it. It has no branch."""
     parent, shift, total = unchecked(forest.parent), unchecked(forest.shift), 0
     for _ in range(steps):
@@ -46,9 +40,9 @@ def _climb(forest: Forest, site: int, steps: int) -> tuple[int, int]:
 @inline
 def find(forest: Forest, site: int, likely_steps: int) -> tuple[int, int]:
     """A site's root and its shift from it. Joining by size keeps the way short."""
-    root, total = _climb(forest, site, likely_steps)
+    root, total = climb(forest, site, likely_steps)
     while unchecked(forest.parent)[root] >= 0:
-        root, shift = _climb(forest, root, 1)
+        root, shift = climb(forest, root, 1)
         total += shift
     return root, total
 
@@ -93,30 +87,8 @@ def fetch(forest: Forest, site: int) -> None:
 
 
 @inline
-def _hang(forest: Forest, site: int, ancestor: int, shift: int) -> None:
+def flatten(forest: Forest) -> None:
+    """Hang each site from an ancestor three steps up, which is mostly its root. Shifts are lost."""
     parent = unchecked(forest.parent)
-    parent[site] = select(site == ancestor, parent[site], ancestor)
-    if forest.periodic:
-        unchecked(forest.shift)[site] = shift
-
-
-@inline
-def move_to_roots(forest: Forest, bonds: Counts) -> None:
-    """Replace the ends of a pile's bonds by their ancestors, if that keeps the bond's shift.
-
-    Before it is shuffled, a pile is in the lattice's order, so this reads the forest in sequence
-    and not at random. About half of all bonds turn out to have both ends in one cluster, and are
-    skipped later at almost no cost.
-    """
-    items, parent, last = unchecked(bonds), unchecked(forest.parent), len(bonds) - 1
-    for i in range(len(bonds)):
-        far, near = max(0, items[min(i + 2 * _AHEAD, last)]), max(0, items[min(i + _AHEAD, last)])
-        for shift in (0, 32):
-            fetch(forest, far >> shift & LOW)
-            fetch(forest, max(0, parent[near >> shift & LOW]))
-        if items[i] >= 0:
-            a, b = items[i] & LOW, items[i] >> 32
-            (top_a, shift_a), (top_b, shift_b) = _climb(forest, a, 3), _climb(forest, b, 3)
-            items[i] = select(shift_a == shift_b, top_a | top_b << 32, items[i])
-            _hang(forest, a, top_a, shift_a)
-            _hang(forest, b, top_b, shift_b)
+    for site in range(len(forest.parent)):
+        parent[site] = select(parent[site] < 0, parent[site], climb(forest, site, 3)[0])

@@ -1,0 +1,143 @@
+"""What each addition changes, summed over the realisations."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcsuite.kernels.filling.sized_forest import FIRST_GAINED, SECOND_GAINED
+from mcsuite.kernels.jit import apart, inline
+from mcsuite.kernels.labelling.winding import CROSS_BIT
+from mcsuite.kernels.simd.bits import Counts, Indices, Reals
+from mcsuite.kernels.simd.machine import keep_apart, unchecked
+
+BLOCK = 512
+"""Additions that are made at a time."""
+
+KINDS = 4
+"""Of crossing: spans or wraps x; wraps any axis; wraps all; has two windings."""
+
+NEVER = np.iinfo(np.int32).max
+
+LARGEST, CROSSED, TAKEN, REALISATION = range(4)
+"""The entries of `Record.state`: the size of the largest cluster; a bit for each axis that is
+spanned or wound around; how many histograms have been taken; and the number of the realisation.
+"""
+
+
+class Record(NamedTuple):
+    """The two tables have a row for the changes that each addition makes.
+
+    Most joins change only `of_rest`, so keeping it apart spares them the memory of the other table.
+    """
+
+    first_row: Counts  # for each block of additions: see `rows_of_blocks`
+    of_rest: Reals  # the number of clusters; Σ s² without the largest cluster
+    of_largest: Reals  # the largest size; its square; the spanning mass
+    stops: Indices  # (realisation, p): when to take the histogram; the last column is NEVER
+    sizes: Reals  # (p, bin)
+    onsets: Indices  # (realisation, kind of crossing): when it first happened
+    bin_of: NDArray[np.uint8]  # for each size; 0 has a spare bin at the end
+    histogram: Counts
+    state: Counts
+    log: Indices  # rows of (addition, size, size, axes) that are yet to be recorded
+
+
+def rows_of_blocks(windows: Counts) -> Counts:
+    """The first row in the tables of each block k, which begins with addition `k * BLOCK + 1`.
+
+    Only the running sums within the `windows` are ever read. So the blocks between one window and
+    the next all share their rows, and the tables stay small. Row 0 is for the empty graph.
+    """
+    first, last = (np.maximum(0, windows - 1) // BLOCK).T
+    opened = np.bincount(first, minlength=last.max() + 2) - np.bincount(last + 1)
+    is_read = opened.cumsum()[:-1] > 0
+    is_new = is_read[1:] | is_read[:-1]
+    return 1 + BLOCK * np.append(0, is_new.cumsum())
+
+
+@inline
+def row_of(record: Record, n: int) -> int:
+    """The row of addition n, which counts from 1."""
+    return int(unchecked(record.first_row)[(n - 1) // BLOCK] + (n - 1) % BLOCK)
+
+
+@inline
+def begin_record(record: Record, realisation: int, lone_sites: int) -> None:
+    record.histogram[:], record.state[:] = 0, 0
+    record.histogram[0], record.state[REALISATION] = lone_sites, realisation
+    record.state[LARGEST] = largest = min(lone_sites, 1)
+    record.of_rest[0, 0] += lone_sites
+    record.of_rest[0, 1] += lone_sites - largest
+    record.of_largest[0, 0] += largest
+    record.of_largest[0, 1] += largest
+
+
+@inline
+def take_histograms(record: Record, n: int) -> int:
+    """Take the size histograms that are due before addition n. Return when the next is due."""
+    state, histogram = record.state, unchecked(record.histogram)
+    while record.stops[state[REALISATION], state[TAKEN]] < n:
+        sizes = unchecked(record.sizes[state[TAKEN]])
+        for bin_ in range(record.sizes.shape[1]):
+            sizes[bin_] += histogram[bin_]
+        state[TAKEN] += 1
+    return record.stops[state[REALISATION], state[TAKEN]]
+
+
+@inline
+def note_crossing(record: Record, dim: int, n: int, axes: int) -> int:
+    record.state[CROSSED] = crossed = record.state[CROSSED] | axes
+    onsets = record.onsets[record.state[REALISATION]]
+    all_axes, is_cross = (1 << dim) - 1, dim == 2 and crossed & CROSS_BIT != 0
+    kinds = (crossed & 1 != 0, True, crossed & all_axes == all_axes, is_cross)
+    for kind, happened in enumerate(kinds):
+        onsets[kind] = min(onsets[kind], n if happened else NEVER)
+    return crossed
+
+
+@inline
+def log_join(record: Record, count: int, n: int, joined: tuple[int, int, int]) -> int:
+    """Log what `join` returned at addition n, if it changed anything. Return the log's length.
+
+    A new site is logged as a join of clusters with the sizes 0 and 1.
+    """
+    log = unchecked(record.log)
+    log[4 * count], log[4 * count + 1] = n, joined[0]
+    log[4 * count + 2], log[4 * count + 3] = joined[1], joined[2]
+    return count + (joined[1] | joined[2] & ~record.state[CROSSED] != 0)
+
+
+@apart
+def record_log(record: Record, dim: int, count: int) -> None:
+    """Apply the first `count` entries of the log, which are all of one block, to the record.
+
+    Doing this apart from the joins keeps their loop short, so that their cache misses overlap.
+    """
+    keep_apart()
+    log, histogram = unchecked(record.log), unchecked(record.histogram)
+    of_rest, of_largest = unchecked(record.of_rest), unchecked(record.of_largest)
+    bin_of = unchecked(record.bin_of)
+    largest, crossed, due = record.state[LARGEST], record.state[CROSSED], -1
+    to_row = row_of(record, log[0]) - log[0] if count else 0
+    for entry in range(0, 4 * count, 4):
+        n, a, b, axes = log[entry], log[entry + 1], log[entry + 2], log[entry + 3]
+        if n > due:
+            due = take_histograms(record, n)
+        gain = a * (axes & FIRST_GAINED != 0) + b * (axes & SECOND_GAINED != 0)
+        axes &= FIRST_GAINED - 1
+        if axes & ~crossed:
+            crossed = note_crossing(record, dim, n, axes)
+        is_site = (a == 0) & (b != 0)
+        histogram[bin_of[a]] -= 1
+        histogram[bin_of[b - is_site]] -= 1
+        histogram[bin_of[a + b]] += 1
+        row, grown = n + to_row, max(0, a + b - largest)
+        square = grown * (2 * largest + grown)
+        of_rest[2 * row] += is_site - (a != 0)
+        of_rest[2 * row + 1] += 2 * a * b + is_site - square
+        of_largest[3 * row] += grown
+        of_largest[3 * row + 1] += square
+        of_largest[3 * row + 2] += gain
+        largest += grown
+    record.state[LARGEST] = largest
