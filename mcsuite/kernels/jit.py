@@ -64,8 +64,16 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
 
 def cpu_features() -> frozenset[str]:
     """The instruction sets that compiled code may use, by their LLVM names."""
-    features = _target()[2].split(",")
+    triple, _, listed = _target()
+    features = listed.split(",")
+    if triple.startswith(("aarch64", "arm64")):  # Every such CPU has it, but macOS lists nothing.
+        features.append("+neon")
     return frozenset(feature[1:] for feature in features if feature.startswith("+"))
+
+
+def cpu_name() -> str:
+    """The CPU that code is compiled for, by its LLVM name."""
+    return _target()[1]
 
 
 @functools.cache

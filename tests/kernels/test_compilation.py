@@ -4,6 +4,7 @@ import shutil
 
 import pytest
 
+from mcsuite.kernels import jit
 from mcsuite.kernels.jit import cpu_features
 from tests.helpers import ROOT, finish, python, start
 
@@ -20,7 +21,7 @@ from mcsuite.models.percolation.bernoulli import Bond, Site
 for point in (Site(L=300, p=0.59), Bond(L=23, p=0.25, lattice="cubic", boundary="periodic")):
     print({name: each.tolist() for name, each in point.sample(Streams(1, range(9))).items()})
 """
-AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+bmi,+bmi2,+popcnt,+ssse3"}
+AVX2 = {"NUMBA_CPU_FEATURES": "+avx2,+bmi,+bmi2,+popcnt,+ssse3"}
 
 
 @pytest.fixture(scope="module")
@@ -42,8 +43,16 @@ def test_the_same_bits_on_a_plain_cpu_and_with_every_index_checked(setting, fing
 
 @pytest.mark.slow
 @pytest.mark.skipif("avx512f" not in cpu_features(), reason="the other tests run without AVX-512")
-def test_the_same_bits_with_avx2_alone():
-    assert python("-c", SCAN, env=AVX2) == python("-c", SCAN)
+@pytest.mark.parametrize("cpu", ["haswell", "znver2"])
+def test_the_same_bits_with_avx2_alone(cpu):
+    """Of these two, only Haswell squeezes its masks."""
+    assert python("-c", SCAN, env=AVX2 | {"NUMBA_CPU_NAME": cpu}) == python("-c", SCAN)
+
+
+@pytest.mark.parametrize("triple", ["arm64-apple-darwin24.1.0", "aarch64-unknown-linux-gnu"])
+def test_arm_has_vectors_even_if_the_system_lists_none(monkeypatch, triple):
+    monkeypatch.setattr(jit, "_target", lambda: (triple, "generic", ""))
+    assert cpu_features() == {"neon"}
 
 
 @pytest.mark.slow

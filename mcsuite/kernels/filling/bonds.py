@@ -62,7 +62,7 @@ def _list_pending(
     for i in range(count):
         fetch(forest, ends[2 * i + ahead])
         fetch(forest, ends[2 * i + ahead + 1])
-        a, b, gap = np.int64(ends[2 * i]), np.int64(ends[2 * i + 1]), 0
+        a, b, gap = ends[2 * i], ends[2 * i + 1], 0
         if rarely(b < 0):
             a, b, gap = network.bonds[~a, 0], network.bonds[~a, 1], network.shifts[~a]
         kept = _keep_if_apart(forest, pending, kept, a, b, gap, i)
@@ -100,12 +100,12 @@ def _join_pending(forest: Forest, pending: Pending, record: Record, count: int, 
     of_rest = unchecked(record.of_rest[first_row:])
     logged, limit = 0, 4 * record.state[LARGEST]
     for k in range(count):
-        a, b, place = np.int64(rows[3 * k]), np.int64(rows[3 * k + 1]), rows[3 * k + 2]
+        a, b, place = rows[3 * k], rows[3 * k + 1], rows[3 * k + 2]
         gap = gaps[k] if forest.periodic else 0
         if rarely(parent[a] & parent[b] >= 0):
             (a, shift_a), (b, shift_b) = find(forest, a, 1), find(forest, b, 1)
             gap += shift_a - shift_b
-        one, other = -np.int64(parent[a]), -np.int64(parent[b])
+        one, other = 0 - parent[a], 0 - parent[b]
         if rarely(a == b) or rarely((one | other) & BOTH != 0) or rarely(one + other > limit):
             logged = log_join(record, logged, done + place + 1, join(forest, a, b, gap))
             prefetch(record.of_largest, 3 * (first_row + place))

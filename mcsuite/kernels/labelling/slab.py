@@ -6,7 +6,7 @@ bonds chain sites into *runs*. The other steps give *contacts* between runs. As 
 Kopelman's method a run copies the label of the first run it touches, or takes a fresh one; only
 its further contacts, which are few, merge labels.
 
-Bit masks pick out the runs, first contacts and further contacts, and `append_ranks` turns them into
+Bit masks pick out the runs, first contacts and further contacts, and `list_ranks` turns them into
 lists, so that the loops over labels are long and have no unpredictable branch.
 """
 
@@ -33,9 +33,10 @@ from mcsuite.kernels.simd.bits import (
 )
 from mcsuite.kernels.simd.lanes import non_roots
 from mcsuite.kernels.simd.machine import keep_apart, lowest, popcount, select, unchecked
-from mcsuite.kernels.simd.ranks import SPARE_RANKS, append_ranks
+from mcsuite.kernels.simd.rank_lists import MOST_WORDS, Room, list_ranks, new_room
+from mcsuite.kernels.simd.ranks import SPARE_RANKS
 
-CHUNK = 32
+CHUNK = MOST_WORDS
 """Words labelled at a time: their lists stay in the first-level cache."""
 
 
@@ -72,13 +73,16 @@ class Lists(NamedTuple):
 
     contacts: Bits  # (step, word): open bonds between occupied sites
     copying: Bits  # (step, word): those that are first contacts
+    above: Bits  # (step, word): a run starts at the site that the step leads to
     firsts: Bits  # the sites at which runs make their first contact
     unclaimed: Bits  # the first contacts whose step is not yet known
+    merging: Bits  # the other contacts of one step
     mass: Indices  # for each run, the occupied sites of the chunk up to its start
     copier: Indices  # for each first contact, the run that copies a label
     source: Indices  # and the run that it copies from
     here: Indices  # the two runs of each other contact
     there: Indices
+    room: Room
 
 
 def new_slab(stencil: Stencil) -> Slab:
@@ -100,10 +104,12 @@ def new_slab(stencil: Stencil) -> Slab:
 
 def new_lists(stencil: Stencil) -> Lists:
     steps, sites = len(stencil.steps), 64 * CHUNK
-    return Lists(
-        *(np.zeros(shape, Word) for shape in [(steps, CHUNK), (steps, CHUNK), CHUNK, CHUNK]),
-        *(np.zeros(n * sites + SPARE_RANKS, np.int32) for n in (1, 1, 1, steps, steps)),
-    )
+    contacts, copying, above = np.zeros((3, steps, CHUNK), Word)
+    firsts, unclaimed, merging = np.zeros((3, CHUNK), Word)
+    mass, copier, source = np.zeros((3, sites + SPARE_RANKS), np.int32)
+    here, there = np.zeros((2, steps * sites + SPARE_RANKS), np.int32)
+    masks = (contacts, copying, above, firsts, unclaimed, merging)
+    return Lists(*masks, mass, copier, source, here, there, new_room())
 
 
 @inline
@@ -134,19 +140,27 @@ def _find_links(stencil: Stencil, slab: Slab, lists: Lists, first: int, words: i
 @inline
 def _find_runs(slab: Slab, lists: Lists, first: int, words: int) -> int:
     """Number the runs that start in the chunk, note where they do, and return how many."""
-    occupied = unchecked(slab.occupied)
-    starts = unchecked(slab.starts)
-    before = unchecked(slab.before)
-    chained, mass = unchecked(lists.contacts[0]), unchecked(lists.mass)
-    earlier, runs, sites = before[first], 0, 0
+    occupied, starts = unchecked(slab.occupied[first:]), unchecked(slab.starts[first:])
+    before, chained = unchecked(slab.before[first:]), unchecked(lists.contacts[0])
     for i in range(words):
-        present = occupied[first + i]
-        starts[first + i] = beginning = present & ~chained[i]
-        runs = append_ranks(mass, runs, beginning, present, sites, 48)
-        before[first + i + 1] = earlier + runs
-        sites += popcount(present)
+        starts[i] = occupied[i] & ~chained[i]
+    so_far, sites, mass = before[0], 0, unchecked(lists.mass)
+    for i in range(words):
+        before[i + 1] = so_far = so_far + popcount(starts[i])
+        sites += popcount(occupied[i])
+    runs: int = list_ranks(mass, starts, occupied, words, 0, 48, unchecked(lists.room))
     mass[runs] = sites + 1
     return runs
+
+
+@inline
+def _look_back(stencil: Stencil, slab: Slab, lists: Lists, first: int, words: int) -> None:
+    """Fill in `lists.above`."""
+    starts = unchecked(slab.starts)
+    for step in range(1, len(stencil.steps)):
+        above, back = unchecked(lists.above[step]), 64 * first - stencil.steps[step]
+        for i in range(words):
+            above[i] = word_at(starts, back + 64 * i)
 
 
 @inline
@@ -160,10 +174,9 @@ def _drop_triangles(stencil: Stencil, slab: Slab, lists: Lists, first: int, word
     for step in range(1, len(stencil.steps) - 1):
         if stencil.steps[step + 1] == stencil.steps[step] + 1:
             contacts, further = unchecked(lists.contacts[step]), unchecked(lists.contacts[step + 1])
+            above = unchecked(lists.above[step])
             for i in range(words):
-                from_same_site = further[i] & ~word_at(
-                    starts, 64 * (first + i) - stencil.steps[step]
-                )
+                from_same_site = further[i] & ~above[i]
                 to_same_site = (further[i] & ~starts[first + i]) >> ONE
                 contacts[i] &= ~(from_same_site | to_same_site)
 
@@ -194,12 +207,11 @@ def _offer_labels(slab: Slab, lists: Lists, first: int, words: int, labels: int)
 
     A run's rank among the runs without a contact is its own rank less the contacts before it.
     """
-    starts, before = unchecked(slab.starts), unchecked(slab.before)
-    firsts, copier = unchecked(lists.firsts), unchecked(lists.copier)
-    label, runs, copies = unchecked(slab.label[before[first] + 1 :]), 0, 0
-    for i in range(words):
-        runs = append_ranks(label, runs, starts[first + i], firsts[i] << ONE, copies, 48)
-        copies = append_ranks(copier, copies, firsts[i], starts[first + i], before[first + i], 32)
+    starts, earlier = unchecked(slab.starts[first:]), np.int64(slab.before[first])
+    firsts, copier, room = unchecked(lists.firsts), unchecked(lists.copier), unchecked(lists.room)
+    label = unchecked(slab.label[earlier + 1 :])
+    runs = list_ranks(label, starts, firsts, words, 0, 48, room)
+    copies: int = list_ranks(copier, firsts, starts, words, earlier, 32, room)
     for run in range(runs):
         label[run] = labels + run - label[run]
     return copies
@@ -212,22 +224,19 @@ def _list_sources(stencil: Stencil, slab: Slab, lists: Lists, first: int, words:
     firsts, unclaimed = unchecked(lists.firsts), unchecked(lists.unclaimed)
     source, place, found = unchecked(lists.source), unchecked(lists.here), unchecked(lists.there)
     for step in range(stencil.along_row, len(stencil.steps)):
-        contacts, back = unchecked(lists.contacts[step]), 64 * first - stencil.steps[step]
-        # The first step fills in every source. Later steps overwrite those of their own contacts.
-        leading, count, earlier = step == stencil.along_row, 0, -1
+        contacts, own = unchecked(lists.contacts[step]), unchecked(lists.copying[step])
+        above, room = unchecked(lists.above[step]), unchecked(lists.room)
+        base = runs_before(starts, before, 64 * first - stencil.steps[step])
         for i in range(words):
-            own = contacts[i] & unclaimed[i]
-            unclaimed[i] ^= own
-            lists.copying[step, i] = own
-            above, base = word_at(starts, back + 64 * i), runs_before(starts, before, back + 64 * i)
-            if leading:
-                count = append_ranks(source, count, firsts[i], above, base, 32)
-            else:
-                append_ranks(place, count, own, firsts[i], earlier, 16)
-                count = append_ranks(found, count, own, above, base, 16)
-                earlier += popcount(firsts[i])
-        for i in range(0 if leading else count):
-            source[place[i]] = found[i]
+            own[i] = claimed = contacts[i] & unclaimed[i]
+            unclaimed[i] ^= claimed
+        # The first step fills in every source. Later steps overwrite those of their own contacts.
+        if step == stencil.along_row:
+            list_ranks(source, firsts, above, words, base, 32, room)
+        else:
+            list_ranks(place, own, firsts, words, -1, 16, room)
+            for i in range(list_ranks(found, own, above, words, base, 16, room)):
+                source[place[i]] = found[i]
 
 
 @apart
@@ -262,16 +271,17 @@ def _list_merges(stencil: Stencil, slab: Slab, lists: Lists, first: int, words: 
     First contacts are left out, as is a contact that joins the same two runs as the one before it.
     """
     starts, before = unchecked(slab.starts), unchecked(slab.before)
-    here, there, merges = unchecked(lists.here), unchecked(lists.there), 0
+    own, merging = unchecked(slab.starts[first:]), unchecked(lists.merging)
+    room, earlier, merges = unchecked(lists.room), np.int64(before[first]), 0
     for step in range(1, len(stencil.steps)):
-        contacts, back = unchecked(lists.contacts[step]), 64 * first - stencil.steps[step]
+        contacts, copying = unchecked(lists.contacts[step]), unchecked(lists.copying[step])
+        above = unchecked(lists.above[step])
         for i in range(words):
-            own, above = starts[first + i], word_at(starts, back + 64 * i)
-            repeats = flood(contacts[i] << ONE, ~(own | above))
-            merging = contacts[i] & ~(lists.copying[step, i] | repeats)
-            append_ranks(here, merges, merging, own, before[first + i], 16)
-            base = runs_before(starts, before, back + 64 * i)
-            merges = append_ranks(there, merges, merging, above, base, 16)
+            repeats = flood(contacts[i] << ONE, ~(own[i] | above[i]))
+            merging[i] = contacts[i] & ~(copying[i] | repeats)
+        base = runs_before(starts, before, 64 * first - stencil.steps[step])
+        list_ranks(unchecked(lists.here[merges:]), merging, own, words, earlier, 16, room)
+        merges += list_ranks(unchecked(lists.there[merges:]), merging, above, words, base, 16, room)
     return merges
 
 
@@ -301,6 +311,7 @@ def label_slab(stencil: Stencil, slab: Slab, lists: Lists, sites: int, labels: i
         words = min(CHUNK, stop - first)
         _find_links(stencil, slab, lists, first, words)
         runs = _find_runs(slab, lists, first, words)
+        _look_back(stencil, slab, lists, first, words)
         _drop_triangles(stencil, slab, lists, first, words)
         _find_first_contacts(stencil, slab, lists, first, words)
         copies = _offer_labels(slab, lists, first, words, labels)

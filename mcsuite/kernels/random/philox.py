@@ -23,6 +23,21 @@ BUFFER = 64
 """The words that `word_number` needs room for."""
 
 _LOW, _SURE_PAIRS = Word(0xFFFFFFFF), Word(6)
+_State = tuple[Lanes, ...]
+
+
+@inline
+def _round(state: _State) -> _State:
+    a, b, c, d, key_a, key_c = state
+    from_a, from_c = (a & _LOW) * 0xD2511F53, (c & _LOW) * 0xCD9E8D57
+    a, c = (from_c >> 32) ^ b ^ key_a, (from_a >> 32) ^ d ^ key_c
+    return a, from_c, c, from_a, key_a + Word(0x9E3779B9), key_c + Word(0xBB67AE85)
+
+
+@inline
+def _five_rounds(state: _State) -> _State:
+    """It is no loop, because with AVX2 the compiler would leave it one, at twice the time."""
+    return _round(_round(_round(_round(_round(state)))))
 
 
 @inline
@@ -31,12 +46,8 @@ def philox(key: Word | Lanes, low: Lanes, high: Word) -> tuple[Lanes, Lanes]:
 
     Each 32-bit number lives in the low half of a lane; the high half is ignored until the end.
     """
-    a, b, c, d = low, low >> 32, copies(high), copies(high >> Word(32))
-    key_a, key_c = key, key >> Word(32)
-    for _ in range(10):
-        from_a, from_c = (a & _LOW) * 0xD2511F53, (c & _LOW) * 0xCD9E8D57
-        a, b, c, d = (from_c >> 32) ^ b ^ key_a, from_c, (from_a >> 32) ^ d ^ key_c, from_a
-        key_a, key_c = key_a + Word(0x9E3779B9), key_c + Word(0xBB67AE85)
+    state = (low, low >> 32, copies(high), copies(high >> Word(32)), key, key >> Word(32))
+    a, b, c, d, _, _ = _five_rounds(_five_rounds(state))
     return (a & _LOW) | (b << 32), (c & _LOW) | (d << 32)
 
 

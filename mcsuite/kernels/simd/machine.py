@@ -142,6 +142,16 @@ def keep_apart(_: Any) -> Any:
 
 
 @intrinsic
+def extract(_: Any, bits: Any, places: Any) -> Any:
+    """The bits of one word that lie at the set bits of another, moved together. It needs BMI2."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return call_llvm(builder, "llvm.x86.bmi.pext.64", I64, *args)
+
+    return types.uint64(types.uint64, types.uint64), build
+
+
+@intrinsic
 def _deposit_at_once(_: Any, bits: Any, places: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return call_llvm(builder, "llvm.x86.bmi.pdep.64", I64, *args)

@@ -123,30 +123,22 @@ def _shuffle_bytes(builder: Any, source: Any, places: Any) -> Any:
 
 
 @intrinsic
-def _append_by_byte(
-    _: Any, out: Any, at: Any, picks: Any, counted: Any, base: Any, usual: Any
-) -> Any:
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        array, at, picks, counted, base, _ = args
+def write_ranks_of_byte(_: Any, out: Any, at: Any, picks: Any, counted: Any, base: Any) -> Any:
+    """`append_ranks` for masks below 256. It writes eight entries, and returns nothing."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        array, at, picks, counted, base = args
         places = _table(builder, "set_bits", lambda bits: [i for i in range(8) if bits[i]])
         counts = _table(builder, "running_counts", lambda bits: list(itertools.accumulate(bits)))
-        bases, earlier = splat(builder, builder.trunc(base, I32), 8), I64(0)
+        rows = (
+            builder.load(builder.gep(table, [I64(0), byte]), typ=I64)
+            for table, byte in ((counts, counted), (places, picks))
+        )
+        bases = splat(builder, builder.trunc(base, I32), 8)
+        ranks = builder.zext(_shuffle_bytes(builder, *rows), bases.type)
+        store_vector(context, builder, out, array, at, builder.add(ranks, bases))
 
-        def row(table: Any, byte: Any) -> Any:
-            return builder.load(builder.gep(table, [I64(0), byte]), typ=I64)
-
-        for shift in range(0, 64, 8):
-            own, some = (
-                builder.and_(builder.lshr(w, I64(shift)), I64(255)) for w in (picks, counted)
-            )
-            running = builder.add(row(counts, some), builder.mul(earlier, I64(0x0101010101010101)))
-            ranks = builder.zext(_shuffle_bytes(builder, running, row(places, own)), bases.type)
-            store_vector(context, builder, out, array, at, builder.add(ranks, bases))
-            at = builder.add(at, builder.ctpop(own))
-            earlier = builder.add(earlier, builder.ctpop(some))
-        return at
-
-    return _signature(out), build
+    return types.void(out, types.int64, types.uint64, types.uint64, types.int64), build
 
 
 @inline
@@ -157,12 +149,17 @@ def _append_by_bit_or_byte(
     if usual <= 16 and popcount(picks) <= 8:
         _write_eight(out, at, picks, counted, base)
         return at + popcount(picks)
-    return _append_by_byte(out, at, picks, counted, base, usual)
+    for shift in range(0, 64, 8):
+        own, some = picks >> Word(shift) & Word(255), counted >> Word(shift) & Word(255)
+        write_ranks_of_byte(out, at, own, some, base)
+        at, base = at + popcount(own), base + popcount(some)
+    return at
 
 
-_VECTOR_FEATURES = {"avx512vbmi2", "avx512bitalg", "avx512vpopcntdq"}
+_COMPRESSES = cpu_features() >= {"avx512vbmi2", "avx512bitalg", "avx512vpopcntdq"}
+USES_TABLES = not _COMPRESSES and bool(cpu_features() & {"avx2", "neon"})
 append_ranks: Any = _append_by_bit
-if cpu_features() >= _VECTOR_FEATURES:
+if _COMPRESSES:
     append_ranks = _append_by_vector
-elif cpu_features() & {"avx2", "neon"}:
+elif USES_TABLES:
     append_ranks = _append_by_bit_or_byte
