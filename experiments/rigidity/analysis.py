@@ -14,11 +14,15 @@ from experiments.study import Ensemble, Row, Stores, panels
 
 QUICK = {"L": [24, 32, 48, 64], "p": [0.65, 0.655, 0.66, 0.665, 0.67], "realisations": 200}
 FULL = {
-    "L": [128, 256, 512, 1024, 2048],
-    "p": [0.6598, 0.66, 0.6602, 0.6604, 0.6606],
-    "realisations": [640, 320, 112, 40, 16],
+    "method": "newman_ziff",
+    "L": [256, 512, 1024, 2048],
+    "p": [0.6598, 0.66, 0.6602, 0.6604, 0.6606, 0.6608],
+    "realisations": [1792, 576, 192, 64],
 }
-"""For the same error a large box takes hardly longer than a small one, and has far less bias."""
+"""For the same error a large box takes hardly longer than a small one, and has far less bias.
+
+Newman and Ziff's method gives all six p in the time of two, each with under half the variance.
+"""
 ENSEMBLES = {"rigidity_threshold": Ensemble("rigidity_threshold", QUICK, **FULL)}
 JAVERZAT_NOTARMUZI_2025 = 0.6602741
 

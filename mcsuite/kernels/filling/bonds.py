@@ -11,7 +11,15 @@ import numpy as np
 
 from mcsuite.kernels.configurations import Network
 from mcsuite.kernels.filling.record import BLOCK, LARGEST, Record, log_join, record_log, row_of
-from mcsuite.kernels.filling.sized_forest import BOTH, Forest, climb, fetch, find, join
+from mcsuite.kernels.filling.sized_forest import (
+    BOTH,
+    Forest,
+    climb,
+    fetch,
+    find,
+    join,
+    without_shifts,
+)
 from mcsuite.kernels.jit import apart, inline
 from mcsuite.kernels.simd.bits import Counts, Indices
 from mcsuite.kernels.simd.machine import keep_apart, prefetch, rarely, select, unchecked
@@ -156,12 +164,4 @@ def add_bonds(
     if forest.periodic:
         _add(network, forest, pending, record, order, done, end)
     else:
-        _add(
-            network,
-            Forest(forest.dim, False, forest.parent, forest.shift, forest.windings),
-            pending,
-            record,
-            order,
-            done,
-            end,
-        )
+        _add(network, without_shifts(forest), pending, record, order, done, end)

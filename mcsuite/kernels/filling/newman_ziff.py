@@ -25,7 +25,7 @@ from mcsuite.kernels.filling.record import (
     take_histograms,
 )
 from mcsuite.kernels.filling.sites import add_sites
-from mcsuite.kernels.filling.sized_forest import BOTH, EMPTY, Forest, flatten
+from mcsuite.kernels.filling.sized_forest import BOTH, EMPTY, Forest, flatten, without_shifts
 from mcsuite.kernels.jit import inline, kernel
 from mcsuite.kernels.labelling.winding import CROSS_BIT
 from mcsuite.kernels.random import binomial
@@ -165,9 +165,7 @@ def _add_pile(work: _Work, forest: Forest, order: Counts, done: int, stop: int) 
 def _filling(
     work: _Work, forest: Forest, deck: Deck, shuffled: bool, keys: Bits, last: int
 ) -> None:
-    # With `periodic` a constant, the compiler drops all work on shifts from that copy of the code.
-    # It also serves a torus, once it is wrapped in every way.
-    unshifted = Forest(forest.dim, False, forest.parent, forest.shift, forest.windings)
+    unshifted = without_shifts(forest)  # It also serves a torus, once it is wrapped in every way.
     every_way = (1 << forest.dim) - 1 | (CROSS_BIT if forest.dim == 2 else 0)
     state, sites = work.record.state, len(forest.parent)
     for realisation, key in enumerate(keys):

@@ -28,6 +28,12 @@ class Forest(NamedTuple):
 
 
 @inline
+def without_shifts(forest: Forest) -> Forest:
+    """With `periodic` a constant, the compiler drops all work on shifts."""
+    return Forest(forest.dim, False, forest.parent, forest.shift, forest.windings)
+
+
+@inline
 def climb(forest: Forest, site: int, steps: int) -> tuple[int, int]:
     """The ancestor that many steps up, or the root, and the shift from it. It has no branch."""
     parent, shift, total = unchecked(forest.parent), unchecked(forest.shift), 0

@@ -5,8 +5,11 @@ from scipy.stats import binom
 
 import mcsuite
 from mcsuite import Streams
+from mcsuite.kernels.filling.newman_ziff import Filling
+from mcsuite.kernels.filling.record import BLOCK
 from mcsuite.kernels.random import binomial
-from mcsuite.measure.clusters import size_bins
+from mcsuite.lattices.graph import network_of
+from mcsuite.measure.clusters import filled_values, size_bins, size_edges
 from mcsuite.models.percolation.bernoulli import Bond, Site
 from tests.helpers import errors_off, exact_means, files, run
 from tests.oracles import philox
@@ -71,6 +74,40 @@ def test_a_filling_of_several_piles_has_the_oracles_clusters(kind, boundary):
         clusters = find_clusters(chosen if kind is Site else sites, kept, 2)
         expected = cluster_observables(clusters, 140**2, 2, None, size_bins(140**2).edges)
         assert sizes.tolist() == expected["cluster_sizes"].tolist()
+
+
+@pytest.mark.parametrize("kind", [Bond, Site])
+@pytest.mark.parametrize("boundary", ["open", "periodic"])
+def test_a_filling_of_many_blocks_has_the_oracles_totals(kind, boundary):
+    """With p = 1, the binomial weights pick out the state after exactly `trials` additions."""
+    point, edges = kind(L=70, p=0.5, boundary=boundary, **NZ), size_edges(70**2)
+    graph = point.structure.undiluted(point.region, False, 0).graph
+    sites, bonds = parts_of(graph, 2)
+    faces = None if point.periodic else [set(face.tolist()) for face in graph.faces]
+    order = philox.permutation(7, len(sites if kind is Site else bonds))
+    for n in (BLOCK, BLOCK + 1, *(round(p * len(order)) for p in (0.45, 0.52, 0.62, 0.9))):
+        filling = Filling(n, np.ones(1), edges)
+        filling.add_shuffled(network_of(graph), kind is Site, np.array([7], np.uint64))
+        totals, crossings, sizes, mass = filling.sums()
+        found = filled_values(totals, crossings, graph.sites, point.periodic, 2)
+        found |= {"cluster_sizes": sizes, "spanning_mass": mass}
+        chosen = set(order[:n])
+        kept = (
+            [b for b in bonds if {*b[:2]} <= chosen] if kind is Site else [bonds[i] for i in chosen]
+        )
+        clusters = find_clusters(chosen if kind is Site else sites, kept, 2)
+        for name, value in cluster_observables(clusters, graph.sites, 2, faces, edges).items():
+            assert np.array_equal(found[name][0], value), (name, n)
+
+
+@pytest.mark.parametrize("kind", [Bond, Site])
+def test_a_value_of_p_gives_the_same_whichever_others_are_sampled(kind):
+    """The tables have rows only near the values that are asked for."""
+    point, streams = kind(L=150, p=0.5, **NZ), Streams(2, range(3))
+    every = point.sample_along([step / 100 for step in range(101)], streams)
+    for steps in ([0, 100], [1, 30, 59, 99], [50]):
+        for name, value in point.sample_along([step / 100 for step in steps], streams).items():
+            assert np.array_equal(value, every[name][steps]), name
 
 
 @pytest.mark.parametrize("trials", [1, 50, 10**6])
