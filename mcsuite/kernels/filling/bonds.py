@@ -138,11 +138,11 @@ def _add(
     forest: Forest,
     pending: Pending,
     record: Record,
-    order: Counts,
+    bonds: Counts,
+    count: int,
     done: int,
-    end: int,
 ) -> None:
-    count = _list_pending(network, forest, pending, order[done:], end - done)
+    count = _list_pending(network, forest, pending, bonds, count)
     while _are_far_from_roots(forest, pending, count):
         count = _climb_again(forest, pending, count)
     logged = _join_pending(forest, pending, record, count, done)
@@ -155,13 +155,16 @@ def add_bonds(
     forest: Forest,
     pending: Pending,
     record: Record,
-    order: Counts,
+    bonds: Counts,
+    count: int,
     done: int,
-    end: int,
 ) -> None:
-    """Add the packed bonds `order[done:end]`. No histogram may be due among them."""
+    """Add the first `count` packed bonds, after `done` others. The rest are only prefetched.
+
+    They must lie in one block, and no histogram may be due among them.
+    """
     keep_apart()
     if forest.periodic:
-        _add(network, forest, pending, record, order, done, end)
+        _add(network, forest, pending, record, bonds, count, done)
     else:
-        _add(network, without_shifts(forest), pending, record, order, done, end)
+        _add(network, without_shifts(forest), pending, record, bonds, count, done)

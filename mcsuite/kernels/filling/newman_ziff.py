@@ -74,7 +74,7 @@ class Filling:
         self._add(network, dilute_sites, new_deck(items), True, keys)
 
     def add_sites_in_order(self, network: Network, order: Counts, key: Word) -> None:
-        deck = new_deck(order)._replace(order=order, ends=np.array([len(order)]))
+        deck = new_deck(order)._replace(piles=order[None], counts=np.array([len(order)]))
         self._add(network, True, deck, False, np.array([key]))
 
     def sums(self) -> Sums:
@@ -149,16 +149,16 @@ def _begin(work: _Work, forest: Forest, realisation: int) -> None:
 
 
 @inline
-def _add_pile(work: _Work, forest: Forest, order: Counts, done: int, stop: int) -> None:
-    """Add the sites or bonds `order[done:stop]`."""
-    while done < stop:
-        end = min((done // BLOCK + 1) * BLOCK, stop)
+def _add_pile(work: _Work, forest: Forest, items: Counts, done: int) -> None:
+    """Add some sites or bonds, after `done` others."""
+    while len(items):
+        count = min(BLOCK - done % BLOCK, len(items))
         if work.dilute_sites:
-            add_sites(work.network, work.rows, forest, work.record, order[done:end], done)
+            add_sites(work.network, work.rows, forest, work.record, items[:count], done)
         else:
-            end = min(end, take_histograms(work.record, done + 1))
-            add_bonds(work.network, forest, work.pending, work.record, order, done, end)
-        done = end
+            count = min(count, take_histograms(work.record, done + 1) - done)
+            add_bonds(work.network, forest, work.pending, work.record, items, count, done)
+        items, done = items[count:], done + count
 
 
 @kernel
@@ -173,18 +173,19 @@ def _filling(
         if shuffled:
             deal(key, deck)
         start, is_flat = 0, False
-        for end in deck.ends:
+        for pile, count in enumerate(deck.counts):
             if start >= last:
                 break
             if shuffled:
-                shuffle_pile(key, deck, start, end)
+                shuffle_pile(key, deck, pile, start)
+            items = deck.piles[pile][: min(count, last - start)]
             if forest.periodic and state[CROSSED] != every_way:
-                _add_pile(work, forest, deck.order, start, min(end, last))
+                _add_pile(work, forest, items, start)
             else:
                 # Once one cluster has most sites, its root stays, so short ways to it stay short.
                 if not is_flat and 3 * state[LARGEST] > 2 * sites and 8 * (last - start) > sites:
                     flatten(unshifted)
                     is_flat = True
-                _add_pile(work, unshifted, deck.order, start, min(end, last))
-            start = end
+                _add_pile(work, unshifted, items, start)
+            start += count
         take_histograms(work.record, NEVER)
