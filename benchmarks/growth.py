@@ -8,6 +8,7 @@ from benchmarks.harness import EVERY_P, Result, our_chain, ours, ratio
 from mcsuite.models.particles.disks import Disks
 from mcsuite.models.percolation.bernoulli import Bond, Site
 from mcsuite.models.rigidity import RigidityPercolation
+from mcsuite.models.spins.ferromagnets import Ising
 
 
 def results() -> Iterator[Result]:
@@ -24,9 +25,12 @@ def results() -> Iterator[Result]:
     large = ours(replace(paths, L=4096), 4.0)
     yield ratio("paths, L = 4096 against 1024", large, ours(paths, 1.0), rounds=3, most=2)
 
-    chain = our_chain(1024, 128)
-    yield ratio("Swendsen-Wang, L = 16 against 1024", our_chain(16, 2**17), chain, rounds=5, most=3)
-    yield ratio("Swendsen-Wang, L = 2048 against 1024", our_chain(2048, 32), chain, rounds=3)
+    small, chain, large = (
+        our_chain(Ising(L=L, T=Ising.critical({}), sweeps=sweeps, warmup=100))
+        for L, sweeps in ((16, 2**17), (1024, 128), (2048, 32))
+    )
+    yield ratio("Swendsen-Wang, L = 16 against 1024", small, chain, rounds=5, most=3)
+    yield ratio("Swendsen-Wang, L = 2048 against 1024", large, chain, rounds=3)
 
     disks = Disks(L=373, eta=Disks.critical({}))
     for name, other, bounds in [
