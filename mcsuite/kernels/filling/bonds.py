@@ -1,8 +1,7 @@
 """Adding a block of bonds, in short loops whose waits for memory overlap.
 
-The first loop moves both ends of each bond toward their roots, and drops the bond if they meet.
-About half of all bonds end there. The last loop joins the rest, whose roots are by then in the
-cache.
+Two or more loops each move both ends of every bond a step toward their roots, and prefetch the next
+step. A bond is dropped if its ends meet, as about half of all do. The last loop joins the rest.
 """
 
 from typing import NamedTuple
@@ -21,10 +20,11 @@ from mcsuite.kernels.filling.sized_forest import (
     without_shifts,
 )
 from mcsuite.kernels.jit import apart, inline
+from mcsuite.kernels.random.shuffle import MOST_ROOM
 from mcsuite.kernels.simd.bits import Counts, Indices
 from mcsuite.kernels.simd.machine import keep_apart, prefetch, rarely, select, unchecked
 
-_AHEAD = 40
+_AHEAD = 24
 
 
 class Pending(NamedTuple):
@@ -51,8 +51,10 @@ def packed_bonds(network: Network) -> Counts:
 def _keep_if_apart(
     forest: Forest, pending: Pending, kept: int, a: int, b: int, gap: int, place: int
 ) -> int:
-    """Move a bond's ends two steps up, and list it unless they meet. Return the list's length."""
-    (a, shift_a), (b, shift_b) = climb(forest, a, 2), climb(forest, b, 2)
+    """Move a bond's ends one step up, and list it unless they meet. Return the list's length."""
+    (a, shift_a), (b, shift_b) = climb(forest, a, 1), climb(forest, b, 1)
+    fetch(forest, a)
+    fetch(forest, b)
     rows = unchecked(pending.rows)
     rows[3 * kept], rows[3 * kept + 1], rows[3 * kept + 2] = a, b, place
     if not forest.periodic:
@@ -68,6 +70,7 @@ def _list_pending(
     ends, kept = unchecked(bonds.view(np.int32)), 0
     ahead = 2 * min(_AHEAD, len(bonds) - count)
     for i in range(count):
+        prefetch(bonds, i + MOST_ROOM)
         fetch(forest, ends[2 * i + ahead])
         fetch(forest, ends[2 * i + ahead + 1])
         a, b, gap = ends[2 * i], ends[2 * i + 1], 0
@@ -143,6 +146,7 @@ def _add(
     done: int,
 ) -> None:
     count = _list_pending(network, forest, pending, bonds, count)
+    count = _climb_again(forest, pending, count)
     while _are_far_from_roots(forest, pending, count):
         count = _climb_again(forest, pending, count)
     logged = _join_pending(forest, pending, record, count, done)

@@ -13,6 +13,7 @@ from mcsuite.kernels.filling.sized_forest import (
     join,
 )
 from mcsuite.kernels.jit import inline
+from mcsuite.kernels.random.shuffle import MOST_ROOM
 from mcsuite.kernels.simd.bits import Counts
 from mcsuite.kernels.simd.machine import prefetch, unchecked
 
@@ -23,7 +24,8 @@ def add_sites(
 ) -> None:
     first, neighbour = unchecked(rows.first), unchecked(rows.neighbour)
     parent, logged = unchecked(forest.parent), 0
-    for site in sites:
+    for i, site in enumerate(sites):
+        prefetch(sites, i + MOST_ROOM)
         prefetch(rows.first, site)
         prefetch(network.sides, site)
     for site in sites:

@@ -85,6 +85,8 @@ def _convolve(
 ) -> None:
     for i in range(len(ps)):
         first, last, offset = limits[i, 0], limits[i, 1], offsets[i]
+        if last <= offset or first >= offset + len(table) - 1:  # One row stands for all.
+            first = last = min(max(offset, first), last)
         total = _weigh(trials, ps[i], first, last, weights)
         centre = (first + last) // 2 if 0 < ps[i] < 1 else int(ps[i] * trials)
         for column in range(table.shape[1]):

@@ -15,6 +15,8 @@ from mcsuite.kernels.simd.bits import Bits, Counts, Indices, Word
 from mcsuite.kernels.simd.machine import multiply_high, prefetch, unchecked
 
 PILE_SUBSTREAM, ORDER_SUBSTREAM = 0, 1
+MOST_ROOM = 70_000
+"""No pile has more. Prefetching this far ahead in a deck readies a pile before it is shuffled."""
 _WORDS = 256
 
 
@@ -67,13 +69,14 @@ def shuffle_pile(key: Word, deck: Deck, pile: int, start: int) -> None:
         unchecked(deck.words),
         start + deck.counts[pile],
     )
+    for place in range(0, end - start, 8):
+        prefetch(deck.piles[pile], place)
     for first in range(start & -16, end, _WORDS):
         draw_words(key, ORDER_SUBSTREAM, first, min(_WORDS, end - first), deck.words)
         for n in range(max(first, start), min(first + _WORDS, end)):
             place = n - start
             other = place + np.int64(multiply_high(words[n - first], Word(end - n)))
             items[place], items[other] = items[other], items[place]
-            prefetch(deck.piles, (pile + 1) * deck.piles.shape[1] + place)
 
 
 def shuffled(key: Word, count: int) -> Indices:
