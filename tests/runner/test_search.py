@@ -8,10 +8,13 @@ import numpy as np
 import pytest
 
 import mcsuite
+from mcsuite.analysis.measured import Measured
+from mcsuite.analysis.scaling.thresholds.extrapolation import Extrapolation
+from mcsuite.analysis.scaling.thresholds.local_curves import readings_of
 from mcsuite.runner.driver import Driver
 from mcsuite.runner.search.family import Family
 from mcsuite.runner.signals import Interrupted
-from tests.helpers import files
+from tests.helpers import files, run
 
 MATCHING = """
 vectors: [[1, 0], [0, 1]]
@@ -126,6 +129,18 @@ def test_spins_are_searched_by_the_polynomial_where_they_have_one(settings, obse
     family = Family.from_config({"model": model, "file": None})
     assert family.observable == observable
     assert ("clusters" in family.pattern.measure) == (observable != "binder")
+
+
+@pytest.mark.slow
+def test_cumulants_in_the_ordered_phase_point_back_to_the_transition():
+    """There they near 2/3 as L grows, which looks like a crossing with corrections."""
+    settings = {"boundary": "periodic", "sweeps": 4000, "realisations": 16}
+    measured = Measured.of(run("potts", L=[4, 8, 12, 16, 24, 32], T=[0.97, 0.98, 0.99], **settings))
+    curves = [each.near(0.98) for each in readings_of(measured, "binder")]
+    found = Extrapolation.of(curves, measured, "binder")
+    assert found.critical > 0.98
+    assert not found.is_near_data
+    assert abs(found.critical - 0.994973) < 4 * found.error
 
 
 def test_it_never_asks_for_the_published_value():

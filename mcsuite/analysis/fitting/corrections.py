@@ -20,6 +20,7 @@ lie on the surface."""
 
 _OMEGAS = np.array([0.3, 0.45, 0.65, 0.9, 1.2, 1.6, 2.1, 2.8])
 _OMEGA, _OMEGA_IF_NO_LENGTH, _SLOW_OMEGA = (1.2, 0.45), (1.0, 0.6), (0.45, 0.15)
+_OMEGA_OF_SPINS = (0.8, 0.35)
 """The median and the width of a log-normal prior."""
 _STRENGTHS = np.array([0.08, 0.25, 0.75, 2.25])
 _ON_TORUS, _OF_CLUSTERS = 0.25, 0.4
@@ -89,6 +90,16 @@ class Corrections:
     def slow(cls) -> "Corrections":
         """For data that are seen to be far from their limit, and to near it slowly."""
         return cls._grid(None, _SLOW_OMEGA, _STRENGTHS[-2:], _STRENGTHS[-1])
+
+    @classmethod
+    def of_chains(cls) -> "Corrections":
+        """For the crossing curves of spins on a torus, which a search sees at small sizes only.
+
+        There a slow correction looks much like a shift of the critical point, so the data cannot
+        rule one out. So only strong forms are allowed, and ω is near 0.8: that of Ising, XY and
+        Heisenberg spins in space, and of the Potts model with q = 3 in the plane.
+        """
+        return cls._grid(None, _OMEGA_OF_SPINS, _STRENGTHS[-2:], _STRENGTHS[-2])
 
     def likeliest(self) -> "Corrections":
         """One form alone, which is enough for a first fit."""

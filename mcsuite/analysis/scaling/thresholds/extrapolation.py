@@ -45,6 +45,8 @@ _LEAST_STEEPENING = 0.2
 _OF_PROBABILITY = 0.8
 """A correction of strength 1 moves a probability by this share of the way to its nearer bound,
 which is about one unit of its probit. It moves any other observable all the way."""
+_ORDERED = 2 / 3
+"""The Binder cumulant of an ordered phase."""
 _POLYNOMIAL_OMEGAS = np.array([0.8, 1.2, 1.7, 2.4, 3.25, 4.2, 5.25])
 _POLYNOMIAL_STRENGTHS = 3.0 ** np.arange(-10, 0)
 """The polynomial's corrections are none on a solved lattice, fall steeply on other planar ones,
@@ -90,12 +92,19 @@ class Extrapolation:
         corrections, unit = _polynomial_corrections(), 1.0
         if kind != "polynomial":
             corrections = Corrections.expected(measured.system, crosses=True)
+            if SWEEPS in measured.ds.coords and measured.system.has_surface is False:
+                corrections = Corrections.of_chains()
             if guards.wrapping_drift(measured, _near(measured, curves)):
                 corrections = Corrections.slow()
             unit = abs(largest.terms[1]) * (_OF_PROBABILITY if kind == "probability" else 1)
         sizes = np.array([curve.size for curve in curves])
-        heights, errors = np.array([(curve.terms[0], curve.errors[0]) for curve in curves]).T / unit
-        slopes = np.array([curve.slope for curve in curves]) * largest.width / unit
+        heights, errors = np.array([(curve.terms[0], curve.errors[0]) for curve in curves]).T
+        slopes = np.array([curve.slope for curve in curves]) * largest.width
+        if kind == "binder" and heights.max() < _ORDERED:
+            unit = _ORDERED - heights[-1]
+            heights, stretch = _straightened(heights)
+            errors, slopes = errors * stretch, slopes * stretch
+        heights, errors, slopes = heights / unit, errors / unit, slopes / unit
         height = Prior(0, 0) if kind == "polynomial" else Prior(heights[-1], 100)
         priors = {"height": height, "shift": Prior(0, 100)}
         scan = Scan.of(
@@ -129,6 +138,16 @@ class Extrapolation:
         priors = {"amplitude": Prior(0, 100), "power": Prior(1, 10)}
         scan = Scan.of(_Steepening(), points, priors, Corrections.expected(measured.system), {})
         return scan.best.values["power"], scan.error("power")
+
+
+def _straightened(cumulants: Reals) -> tuple[Reals, Reals]:
+    """Binder cumulants on a logarithmic scale of their distance from 2/3; and its derivative.
+
+    In the ordered phase the cumulants of all large sizes agree on 2/3, which a fit could take for
+    the critical point. On this scale they move apart there. It is the plain one near the last.
+    """
+    room = _ORDERED - cumulants
+    return cumulants[-1] - room[-1] * np.log(room / room[-1]), room[-1] / room
 
 
 def _near(measured: Measured, curves: Sequence[LocalCurve]) -> np.ndarray:
