@@ -70,7 +70,7 @@ def rigidity_of(graph: Graph, sites: int | None = None) -> Rigidity:
         network_of(Graph(graph.sites, graph.bonds[is_open])), None, np.array([1, named + 2])
     )
     total = len(framework.bonds)
-    record = kernel.Record(np.zeros((1, kernel.COLUMNS)), np.zeros(0, np.int32), np.zeros((0, 1)))
+    record = kernel.StepSums(np.zeros((1, kernel.COLUMNS)), np.zeros(0, np.int32), np.zeros((0, 1)))
     labels = np.zeros((2, len(graph.bonds)), np.int32)
     names = framework.label(framework.at_once(np.ones(total, np.bool_)), record)
     labels[:, np.flatnonzero(is_open)[framework.original]] = np.maximum(0, 1 + np.array(names))

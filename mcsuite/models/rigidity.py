@@ -13,7 +13,7 @@ from mcsuite.kernels.filling.newman_ziff import additions
 from mcsuite.kernels.random import binomial
 from mcsuite.kernels.random.shuffle import shuffled
 from mcsuite.kernels.rigidity import frameworks
-from mcsuite.kernels.rigidity.frameworks import Framework, Record, Steps
+from mcsuite.kernels.rigidity.frameworks import Framework, Steps, StepSums
 from mcsuite.kernels.rigidity.ordering import by_last_site
 from mcsuite.kernels.simd.bits import Indices, Reals, Word
 from mcsuite.lattices import catalogue
@@ -120,7 +120,7 @@ class RigidityPercolation(OnLattice):
             framework = self._framework(undiluted.graph)
             for key in keys:
                 [is_open] = undiluted.dilute(self.dilutes_sites, self.p, np.array([key])).open
-                record = Record(next(rest)[None], np.zeros(1, np.int32), sizes)
+                record = StepSums(next(rest)[None], np.zeros(1, np.int32), sizes)
                 framework.play(framework.at_once(is_open[framework.original]), record)
         return self._values(rows) | {"cluster_sizes": sizes[0]}
 
@@ -137,7 +137,7 @@ class RigidityPercolation(OnLattice):
             for key, stops in zip(keys, additions(trials, ps, keys), strict=True):
                 order, added = shuffle(key)
                 steps = framework.in_steps(order, added[offset : last + 1])
-                framework.play(steps, Record(table, stops - offset, sizes))
+                framework.play(steps, StepSums(table, stops - offset, sizes))
             rows += binomial.convolve(trials, ps, table, offset)
         return self._values(rows, len(streams)) | {"cluster_sizes": sizes}
 

@@ -17,7 +17,12 @@ from tests.released import stores, walk
 from tests.released.surface import breaks
 from tests.released.test_surface import SURFACES
 
-CASES = [(version, name) for version in SURFACES for name in SURFACES[version]["stores"]]
+FIRST_OF_A_FORMAT = ("0.1.0", "0.2.0")
+CASES = [
+    pytest.param(version, name, marks=[] if version in FIRST_OF_A_FORMAT else [pytest.mark.slow])
+    for version in SURFACES
+    for name in SURFACES[version]["stores"]
+]
 each_store = pytest.mark.parametrize(("version", "name"), CASES)
 
 

@@ -37,7 +37,7 @@ class Steps(NamedTuple):
     added: Counts  # for each step: how many have been by then
 
 
-class Record(NamedTuple):
+class StepSums(NamedTuple):
     """Sums, to which each realisation is added."""
 
     rows: Reals  # for each step
@@ -81,18 +81,18 @@ class Framework:
         chosen[order[: added[0]]] = True
         return Steps(np.append(self.at_once(chosen).order, order[added[0] : added[-1]]), added)
 
-    def play(self, steps: Steps, record: Record) -> None:
+    def play(self, steps: Steps, record: StepSums) -> None:
         self._find_clusters(steps, record)
         _find_stress(self._game, self._independent, self._rigid.found, steps, record)
 
-    def label(self, steps: Steps, record: Record) -> tuple[Indices, Indices]:
+    def label(self, steps: Steps, record: StepSums) -> tuple[Indices, Indices]:
         """`play`, and name each bond's cluster, and its stressed region or NONE."""
         self._find_clusters(steps, record)
         game, clusters = self._game, self._game.body.copy()
         _find_stress(game, self._independent, self._rigid.found, steps, record)
         return clusters, np.where(game.weight[game.body - game.sites] > 1, game.body, NONE)
 
-    def _find_clusters(self, steps: Steps, record: Record) -> None:
+    def _find_clusters(self, steps: Steps, record: StepSums) -> None:
         parts = self._network, self._game, self._incidence, self._rigid, self._tally
         _find_clusters(*parts, self._independent, steps, record)
 
@@ -111,7 +111,7 @@ def _find_clusters(
     tally: Tally,
     independent: Flags,
     steps: Steps,
-    record: Record,
+    record: StepSums,
 ) -> None:
     pebbles.restart(game)
     rigid_clusters.restart(rigid, tally)
@@ -177,7 +177,7 @@ def _stress(game: Game, bodies: Indices, bond: int) -> tuple[int, int]:
 
 @kernel
 def _find_stress(
-    game: Game, independent: Flags, bodies: Indices, steps: Steps, record: Record
+    game: Game, independent: Flags, bodies: Indices, steps: Steps, record: StepSums
 ) -> None:
     pebbles.restart(game)
     done = stressed = regions = 0
