@@ -36,7 +36,7 @@ def _round(state: _State) -> _State:
 
 @inline
 def _five_rounds(state: _State) -> _State:
-    """It is no loop, because with AVX2 the compiler would leave it one, at twice the time."""
+    """The rounds are written out, because with AVX2 the compiler does not unroll their loop."""
     return _round(_round(_round(_round(_round(state)))))
 
 
