@@ -103,6 +103,19 @@ CASES = {
     ),
     "own_model": Case(f"{_WALK} model.L=10 realisations=6", "model.L=10,20 realisations=9"),
     "leath": Case("model=leath model.L=16 realisations=20", "realisations=30"),
+    "leath_on_tiles": Case(
+        "model=leath model.lattice=cubic model.L=260 realisations=20", "realisations=30"
+    ),
+    "bridges": Case(
+        f"model=bond model.L=8 {_TORUS} model.measure=bridges realisations=4", "realisations=6"
+    ),
+    "cubic_wrapping": Case(
+        f"model=site model.lattice=cubic model.L=8 {_TORUS} model.measure=wrapping realisations=70",
+        "realisations=90",
+    ),
+    "rods": Case(
+        "model=rods model.length=2 model.L=7 model.eta=0.3 realisations=4", "realisations=6"
+    ),
     "site_bond": Case("model=site_bond model.L=8 model.p=0.7 realisations=4", "realisations=6"),
     "correlated": Case("model=correlated model.L=8 realisations=4", "realisations=6"),
     "invasion": Case("model=invasion model.L=8 realisations=4", "realisations=6"),
