@@ -12,7 +12,7 @@ import xarray as xr
 from mcsuite.analysis.physics import case_of, cases_in, description_of
 from mcsuite.errors import InputError, shown
 from mcsuite.store.checks import counted_twice
-from mcsuite.store.layout import BATCH, COUNTS, FIRSTS, SWEEPS
+from mcsuite.store.layout import BATCH, BLOCK, COUNTS, FIRSTS, SWEEPS
 from mcsuite.wording import CodedWarning, warn
 
 
@@ -51,6 +51,17 @@ def check_is_store(ds: xr.Dataset) -> None:
                 "Run 'mcsuite repair' on the store, and then the run again. If you joined or "
                 f"resampled batches on purpose, drop '{FIRSTS}' from the Dataset.",
             )
+
+
+def each_once(ds: xr.Dataset, only: str | None = None) -> xr.Dataset:
+    """`ds` with the first of each label that repeats, as in `sel(L=[8, 8])`, on one axis or all."""
+    dims = [only] if only else [dim for dim in ds.dims if dim not in (BATCH, BLOCK)]
+    for dim in [dim for dim in dims if not ds.get_index(dim).is_unique]:
+        given, ds = ds, ds.drop_duplicates(dim)
+        if not ds.sel({dim: given[dim].values}).equals(given):
+            text = f"a value of {dim} occurs twice, with different results, and the first is taken."
+            warn("repeated_point", f"{text} To use both, join their stores with 'mcsuite merge'.")
+    return ds
 
 
 def config_of(ds: xr.Dataset) -> dict[str, Any]:

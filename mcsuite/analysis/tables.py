@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mcsuite.analysis.grid import axes_of, is_store, warnings_in, with_warnings
+from mcsuite.analysis.grid import axes_of, each_once, is_store, warnings_in, with_warnings
 from mcsuite.analysis.statistics.derived import (
     Formulas,
     check_name,
@@ -120,8 +120,8 @@ _LAYOUTS = (
 def as_dataset(data: Any, derived: Formulas | None = None) -> xr.Dataset:
     """A store; or estimates, with `realisations` NaN at points that do not give it."""
     if is_store(data):
-        return with_formulas(data, derived)
-    return with_propagated(_as_estimates(data), derived)
+        return with_formulas(each_once(data), derived)
+    return with_propagated(each_once(_as_estimates(data)), derived)
 
 
 def _as_estimates(data: Any) -> xr.Dataset:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy import special
 
 import mcsuite
@@ -250,3 +251,21 @@ def test_a_users_chain_model_gets_the_default_fits():
     fit = mcsuite.fit_exponent(ds, "mass")
     assert (fit.at, fit.attrs["quantity"]) == (3, "d_f")
     assert abs(off(fit, 1.5)) < 3
+
+
+@pytest.mark.parametrize("twice", [{"L": [1, 1, 2, 3]}, {"p": [*range(21), 15, 15]}], ids=str)
+def test_a_point_that_is_selected_twice_counts_once(bond, twice):
+    ds = bond[0][["realisations", "wrap_x"]]
+    once = ds.isel({dim: sorted(set(places)) for dim, places in twice.items()})
+    for form in (lambda store: store, mcsuite.estimate):
+        fits = [mcsuite.fit_threshold(form(each)) for each in (ds.isel(twice), once)]
+        assert result(fits[0]) == result(fits[1])
+
+
+def test_reweighting_takes_a_point_once_and_warns_of_another_result_there(ising):
+    ds = ising.sel(L=[8])
+    right = mcsuite.reweight(ds, [2.3])
+    assert mcsuite.reweight(ds.isel(T=[0, 0]), [2.3]).equals(right)
+    joined = xr.concat([ds, ds.assign(energy=ds.energy + 1)], "T", "minimal")
+    with pytest.warns(mcsuite.CodedWarning, match="a value of T occurs twice"):
+        assert mcsuite.reweight(joined, [2.3]).equals(right)

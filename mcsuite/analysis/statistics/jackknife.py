@@ -216,7 +216,8 @@ class Resamples:
             for dim in array.dims
             if dim != BATCH and (dim in estimates.coords or array.sizes[dim] > 1)
         }
-        chosen = array.sel(kept)
+        repeated = [dim for dim in kept if not array.get_index(dim).is_unique]
+        chosen = array.drop_duplicates(repeated).sel(kept)
         return chosen.squeeze([dim for dim in chosen.dims if dim not in (*kept, BATCH)])
 
     def describes(self, estimates: xr.Dataset, name: str) -> bool:

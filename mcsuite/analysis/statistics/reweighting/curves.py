@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from mcsuite.analysis.fitting.points import Reals
-from mcsuite.analysis.grid import control_of
+from mcsuite.analysis.grid import control_of, each_once
 from mcsuite.analysis.physics import is_quenched, moments_of
 from mcsuite.analysis.statistics.derived import Formulas, declared, with_formulas
 from mcsuite.analysis.statistics.estimates import quantities
@@ -101,7 +101,8 @@ def reweighted(
     control = str(control_of(ds))
     words = "temperatures" if moments_of(ds) else f"values of {control}"
     wanted = None if values is None else _checked(words, values)
-    ds = with_formulas(ds if control in ds.dims else ds.expand_dims(control), derived)
+    ds = each_once(ds, control) if control in ds.dims else ds.expand_dims(control)
+    ds = with_formulas(ds, derived)
     others = [str(dim) for dim in ds[COUNTS].dims if dim not in (control, BATCH)]
     jackknife = Jackknife.from_store(scalars_of(ds))
     thermal = reweightable(ds) if has_histograms(ds) else []
