@@ -71,6 +71,18 @@ def size_step(dimension: int, bonds: Bonds) -> int:
     return math.lcm(*(part.copies or 0 for part in infinite if len(part.periods) > 1 or widest < 2))
 
 
+def has_odd_loop(torus: Sequence[int], bonds: Bonds, marked: Sequence[bool]) -> bool:
+    """Whether any loop has an odd number of the marked bonds.
+
+    `torus` has the cells round each axis, or 0 where the lattice goes on for ever.
+    """
+    # One more axis, two cells round, counts the marks. An odd loop is a period of one cell there.
+    counting = [(a, b, (*step, mark)) for (a, b, step), mark in zip(bonds, marked, strict=True)]
+    seams = np.diag([*torus, 2]).tolist()
+    parts = _components(axes := len(seams), counting)
+    return any(_hermite_basis([*part.periods, *seams], axes)[-1][-1] == 1 for part in parts)
+
+
 def pieces_of(
     vectors: Sequence[Sequence[float]],
     sites: Sequence[Sequence[float]],
@@ -166,7 +178,7 @@ def _components(dimension: int, bonds: Bonds) -> Iterator[_Component]:
         yield _Component(cells, windings, _hermite_basis(set(windings.values()), dimension))
 
 
-def _hermite_basis(vectors: Iterable[Offset], dimension: int) -> list[list[int]]:
+def _hermite_basis(vectors: Iterable[Sequence[int]], dimension: int) -> list[list[int]]:
     """The triangular basis of all whole combinations of the vectors, by Euclid's algorithm."""
 
     def reduce(row: list[int], by: list[int], axis: int) -> None:

@@ -1,6 +1,7 @@
 """The parameters that the spin models share, and what follows from them."""
 
 import functools
+import itertools
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -18,6 +19,7 @@ from mcsuite.lattices import catalogue, draws
 from mcsuite.lattices.catalogue import Choice
 from mcsuite.lattices.cell import UnitCell
 from mcsuite.lattices.graph import Graph
+from mcsuite.lattices.pieces import has_odd_loop
 from mcsuite.lattices.random_graphs import RandomGraph
 from mcsuite.lattices.structure import Boundary, Region, Structure, Undiluted
 from mcsuite.measure import clusters, measurements
@@ -32,6 +34,8 @@ Disorder = Literal["none", "sites", "bonds", "bimodal", "gaussian"]
 Couplings = tuple[float, ...]
 
 LARGEST_ENERGY = 1e12
+_MOST_BUILT = 4096
+"""A box of up to so many sites is built to test its frustration, as a loop may not fit into it."""
 _USUAL_STRENGTH = {"bimodal": 0.5, "gaussian": 1.0}
 
 
@@ -62,9 +66,11 @@ def is_frustrated(J: Couplings, structure: Structure, region: Region) -> bool:
         return False
     if structure.random:
         return True
-    if isinstance(structure, UnitCell):  # A small box of the same parity has the same answer.
-        ample = 2 * max(abs(cells) for bond in structure.bonds for cells in bond.back) + 2
-        region = region._replace(shape=tuple(min(n, ample + n % 2) for n in region.shape))
+    if isinstance(structure, UnitCell) and structure.count_sites(region) > _MOST_BUILT:
+        signs = np.broadcast_to(np.sign(J), len(structure.bonds))
+        bonds = [(b.other, b.owner, b.back) for b in itertools.compress(structure.bonds, signs)]
+        torus = np.multiply(region.shape, region.periodic).tolist()
+        return has_odd_loop(torus, bonds, (signs[signs != 0] < 0).tolist())
     graph = structure.undiluted(region, False, Word(0)).graph
     return ground_state(graph, along_lattice(J, structure, region, graph)) is None
 

@@ -9,6 +9,8 @@ from mcsuite.kernels.jit import kernel
 from mcsuite.kernels.simd.lanes import LANES, load_lanes, store_lanes
 from mcsuite.kernels.spins.any_couplings import LOG_ERROR, rough_log2
 from mcsuite.models.spins.ferromagnets import Ising, Potts
+from mcsuite.models.spins.system import ground_state
+from mcsuite.readers.lattices import find_lattice
 from mcsuite.runner.replay import streams_of
 from tests.helpers import errors_off, run
 from tests.oracles import couplings as oracle
@@ -320,6 +322,25 @@ def test_a_cluster_method_on_a_frustrated_model_warns():
         with pytest.warns(UserWarning, match="frustrated.*will not help"):
             Ising(**{"L": 4, "T": 1, **settings})
     assert not Ising(L=400, T=1, J=(1, -1), **DISORDERS[0]).is_frustrated
+
+
+@pytest.mark.parametrize(
+    ("offsets", "J", "boundary", "frustrated"),
+    [
+        ([[2, 0], [0, 2]], -1, "periodic", [10, 65, 66]),
+        ([[2, 0], [0, 3]], -1, "periodic", [10, 65, 66]),
+        ([[4, 0], [0, 1]], (-1, 1), "periodic", [10, 65, 66, 68]),
+        ([[2, 0], [0, 1], [1, 1]], (-1, 0, 1), "cylinder", [10, 65, 66]),
+        ([[2, 0], [0, 2], [2, 2]], -1, "open", [8, 10, 65, 66, 68, 72]),
+    ],
+)
+def test_frustration_is_that_of_the_whole_box(offsets, J, boundary, frustrated):
+    cell = {"vectors": [[1, 0], [0, 1]], "bonds": [[0, 0, each] for each in offsets]}
+    for L in (8, 10, 65, 66, 68, 72):
+        point = Ising(L=L, T=1, J=J, lattice=find_lattice(cell, []), boundary=boundary)
+        graph = point.undiluted(False).graph
+        has_none = ground_state(graph, point.clean_couplings(graph)) is None
+        assert point.is_frustrated == has_none == (L in frustrated)
 
 
 @pytest.mark.parametrize(
