@@ -14,7 +14,7 @@ import os
 import re
 import traceback
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
 from types import NoneType, UnionType
@@ -108,6 +108,7 @@ class Python(Wording):
 
 _COMMAND_LINE = Wording()
 _wording = ContextVar("wording", default=_COMMAND_LINE)
+_held = ContextVar[dict["CodedWarning", None] | None]("held", default=None)
 
 
 def current_wording() -> Wording:
@@ -157,12 +158,25 @@ class CodedWarning(UserWarning):
         return CodedWarning(self.code, f"{label}: {self.text}") if label else self
 
     def give(self) -> None:
-        """Give the warning, at the user's line that led to it."""
+        """Give the warning, at the user's line that led to it; or hold it, if that is asked for."""
+        if (held := _held.get()) is not None:
+            held[self] = None
+            return
         files = [
             frame.f_code.co_filename for frame, _ in traceback.walk_stack(inspect.currentframe())
         ]
         outermost = max(depth for depth, file in enumerate(files) if file.startswith(_PACKAGE))
         warnings.warn(self, stacklevel=outermost + 2)
+
+
+@contextlib.contextmanager
+def held_warnings() -> Iterator[Collection[CodedWarning]]:
+    """Collect this thread's warnings in place of giving them. `catch_warnings` affects them all."""
+    token = _held.set(held := dict[CodedWarning, None]())
+    try:
+        yield held
+    finally:
+        _held.reset(token)
 
 
 def warn(code: str, text: str) -> None:

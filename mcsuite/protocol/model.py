@@ -16,6 +16,7 @@ from mcsuite.errors import InputError
 from mcsuite.protocol.observables import Derived, Observable
 from mcsuite.protocol.streams import Streams
 from mcsuite.protocol.system import System
+from mcsuite.wording import held_warnings
 
 Check = TypeVar("Check", bound=Callable[..., Any])
 METHOD, TRANSFER_MATRIX = "method", "transfer_matrix"
@@ -359,8 +360,12 @@ def once_for_each(case: Callable[[Any], object]) -> Callable[[Check], Check]:
         def remembered(model: Model, *arguments: Any) -> Any:
             results, key = known.setdefault(type(model), {}), repr(case(model))
             if key not in results:
-                results[key] = check(model, *arguments)
-            return results[key]
+                with held_warnings() as warnings:
+                    results[key] = check(model, *arguments), warnings
+            result, warnings = results[key]
+            for warning in warnings:  # At each call, as the first may be a silent trial.
+                warning.give()
+            return result
 
         return remembered
 

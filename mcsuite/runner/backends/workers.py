@@ -21,6 +21,7 @@ from mcsuite.runner.sampling.strategy import Order, Outcome, Task, abandon
 from mcsuite.runner.sampling.tasks import perform
 from mcsuite.units import duration
 from mcsuite.version import build_name
+from mcsuite.wording import CodedWarning
 
 _MOST_DEATHS = 8
 _ORDERS_A_SLOT = 8
@@ -51,6 +52,7 @@ class Workers(ABC):
         self._finished: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
         self._running: dict[Future[Outcome], Task] = {}
         self._orders_out = 0
+        self._given_warnings: set[CodedWarning] = set()
 
     @abstractmethod
     def slots(self) -> int:
@@ -86,6 +88,10 @@ class Workers(ABC):
                 self._orders_out -= len(task.orders)
                 if outcome := self._outcome(task, future):
                     finished.append((task, outcome))
+        for warning in (each for _, outcome in finished for each in outcome.warnings):
+            if warning not in self._given_warnings:
+                self._given_warnings.add(warning)
+                warning.give()  # Here, in the user's own process and thread.
         return finished
 
     def answers(self, calls: Sequence[Call], at_once: int, check: Callable[[], None]) -> list[Any]:

@@ -11,7 +11,7 @@ from mcsuite.protocol.model import Model
 from mcsuite.protocol.observables import Observable
 from mcsuite.store.batch import Batch, Checkpoint
 from mcsuite.store.writer import Writer
-from mcsuite.wording import Wording, current_wording
+from mcsuite.wording import CodedWarning, Wording, current_wording
 
 _ORDER_SECONDS, _BATCH_SECONDS, _JOINT_BATCH_SECONDS = 4e-4, 2e-4, 1e-5
 """The overhead of an order; and of each batch in it, if it is sampled alone or with the others."""
@@ -97,6 +97,7 @@ class Failure:
 class Outcome:
     results: list[Batch | Checkpoint] = field(default_factory=list)
     failures: list[Failure] = field(default_factory=list)
+    warnings: list[CodedWarning] = field(default_factory=list)
     unfinished: dict[int, bytes] = field(default_factory=dict)
     """The progress of each order that leaves its batch unfinished, by its place in the task."""
     returned: dict[int, int] = field(default_factory=dict)

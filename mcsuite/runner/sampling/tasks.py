@@ -8,7 +8,7 @@ from mcsuite.runner.sampling.chains import Chains
 from mcsuite.runner.sampling.independent import Independent, Shared
 from mcsuite.runner.sampling.strategy import Outcome, Strategy, Task
 from mcsuite.runner.sampling.strips import Strips
-from mcsuite.wording import worded
+from mcsuite.wording import held_warnings, worded
 
 _STRATEGIES: dict[type[Sampling], Strategy] = {
     Sampling: Independent(),
@@ -29,8 +29,9 @@ def perform(task: Task) -> Outcome:
         if place and time.perf_counter() - began > task.checkpoint_seconds:
             outcome.returned[place] = len(order.batches)
             continue
-        with worded(task.wording):
+        with worded(task.wording), held_warnings() as warnings:
             step = strategy_of(order.point).advance(order, task)
+        outcome.warnings += warnings
         outcome.results += step.results
         outcome.work += step.work
         if step.failure:

@@ -154,8 +154,9 @@ def test_a_mark_that_is_taken_for_z_is_warned_of(recwarn):
     for model in (flat(L=6, eta=1), Unequal(L=6, eta=1, dim=3)):
         model.sample(Streams(0, range(1)))
     assert not recwarn
-    with pytest.warns(mcsuite.CodedWarning, match="third array of place is taken for z"):
-        flat(L=6, eta=1, dim=3).sample(Streams(0, range(1)))
+    with pytest.warns(mcsuite.CodedWarning, match="third array of place is taken for z") as said:
+        run(flat, L=6, eta=1, dim=3, realisations=4)  # Its probes make the check first.
+    assert len(said) == 1
 
 
 def test_particles_are_replayed_and_shown():

@@ -8,6 +8,7 @@ import pytest
 import mcsuite
 from mcsuite import InputError, Observable
 from mcsuite.analysis.statistics.reweighting.expansions import Expansions
+from tests import helpers
 from tests.helpers import errors_off, run
 
 SETTINGS = {"sweeps": 1000, "warmup": 10, "realisations": 16}
@@ -183,7 +184,7 @@ def test_the_energy_that_tempers_a_quenched_chain_is_tested(factor, recwarn):
     ("kind", "step", "warns"),
     [(np.int8, 1, True), (np.uint8, -1, True), (np.int16, 1, False)],
 )
-def test_an_entry_of_the_state_that_may_overflow_is_warned_of(kind, step, warns, monkeypatch):
+def test_an_entry_of_the_state_that_may_overflow_is_warned_of(kind, step, warns, recwarn):
     class Growing(Gas):
         def start(self, rng):
             return super().start(rng) | {"heights": np.ones(3, kind), "angles": np.int8([0, 127])}
@@ -192,7 +193,8 @@ def test_an_entry_of_the_state_that_may_overflow_is_warned_of(kind, step, warns,
             super().sweep(state, rng)
             state["heights"][:] = state["heights"].astype(int) + step
 
-    said = set()  # A worker's thread gives it, and `recwarn` is not safe across threads.
-    monkeypatch.setattr("mcsuite.protocol.samplers.warn", lambda _, text: said.add(text))
-    run(Growing, T=2.0, sweeps=200, warmup=0, realisations=1)
-    assert [f"'heights' is of {kind.__name__}" in each for each in said] == [True] * warns
+    # The clock decides when the state is looked at, so the chains end within the upper half.
+    run(Growing, T=2.0, sweeps=100, warmup=0, realisations=2)
+    said = [each for each in recwarn if "overflow" in str(each.message)]
+    assert [f"'heights' is of {kind.__name__}" in str(w.message) for w in said] == [True] * warns
+    assert all(each.filename == helpers.__file__ for each in said)  # It is not a worker's line.
