@@ -112,7 +112,7 @@ def find_threshold(
     Returns:
         A fit, as from `fit_threshold`, with the critical point as `value` and `error`. Its
         `seconds_left` is 0 if the error was reached and confirmed. It has a dimension for each
-        parameter that has several values.
+        parameter that has several values, and then the coordinates `case_note` and `case_store`.
 
     Raises:
         InputError: if the model shows no transition.

@@ -44,6 +44,8 @@ def summary(
         scalars = ds[[name for name in ds if ds[name].dims == ds["value"].dims]].to_dataframe()
         scalars = scalars.dropna(subset="value")
         table = Summary([fits.brief(row) for _, row in scalars.iterrows()], scalars.index)
+        if "case_note" in scalars and any(scalars["case_note"]):
+            table["note"] = scalars["case_note"]
         return table.rename(columns={"value": ds.attrs["quantity"]})
     if "fit" in ds.attrs:
         ds = fits.one_case(ds)

@@ -360,7 +360,7 @@ def test_the_verbs(cli):
     assert "holds no config" in cli("threshold kept.json error=1e-5")[2]
     assert Path("site-widths.png").exists()
     status, out, err = cli(f"{SEARCH} model=bond model.lattice=square,cubic,kagome error=1e-6")
-    assert (status, len(out.splitlines())) == (0, 4)
+    assert (status, len(out.partition("\n\n")[0].splitlines())) == (0, 4)
     assert "3 dimensions" in err
 
 
@@ -370,3 +370,14 @@ def test_a_table_is_a_fit_with_that_dimension():
     assert len(list(Path().glob("table-lattice-*.json"))) == 2
     for lattice in ("square", "triangular"):
         mcsuite.plot(fit.sel(lattice=lattice))
+
+
+def test_a_table_keeps_the_note_and_the_store_of_each_search(cli):
+    lattices = ["square", "triangular"]
+    notes = [search("site", 1e-3, lattice=each).attrs["note"] for each in lattices]
+    fit = search("site", 1e-3, lattice=lattices, store="t.json")
+    assert mcsuite.summary(fit).note.tolist() == notes != notes[::-1]
+    assert mcsuite.summary(one := fit.sel(lattice="triangular")).loc["note"].iloc[0] == notes[1]
+    assert Path(one.case_store.item()).samefile("t-lattice-triangular.json")
+    out = cli(f"{SEARCH} model=site model.lattice=square,triangular error=1e-3 store=t.json")[1]
+    assert out.splitlines()[-1] == f"lattice=triangular  {notes[1]}"

@@ -99,6 +99,11 @@ def stacked(rows: Sequence[tuple[Mapping[str, Any], xr.Dataset | None]]) -> xr.D
             warned += [each.about(label) for each in warnings_in(fit)]
     whole = xr.merge(parts, join="outer", compat="no_conflicts", combine_attrs="drop")
     whole = whole.reindex({key: list(dict.fromkeys(each[key] for each in places)) for key in keys})
+    for name in ("note", "store"):
+        texts = xr.full_like(whole["value"], "", object)
+        for place, (_, fit) in zip(places, rows, strict=True):
+            texts.loc[place] = "" if fit is None else fit.attrs[name]
+        whole.coords[f"case_{name}"] = texts.astype(str)
     attrs = first.attrs | {"note": "", "store": ""}
     return with_warnings(whole.drop_vars("point").assign_attrs(attrs), warned)
 
@@ -110,6 +115,8 @@ def one_case(fit: xr.Dataset) -> xr.Dataset:
     if dims := fit["value"].dims:
         value = fit[dims[0]].values.tolist()[0]
         raise InputError(f"this has several fits. Choose one: fit.{selecting(dims[0], value)}.")
+    if "case_note" in fit:
+        fit = fit.assign_attrs(note=fit["case_note"].item())
     if fit["used"].dtype == bool and fit["scan_value"].notnull().all():
         return fit
     if fit["value"].isnull():

@@ -71,3 +71,8 @@ def print_results(rows: Sequence["Row"], options: argparse.Namespace) -> None:
         cells = fits.brief(record) | {"store": record["store"]} if "store" in record else {}
         table.append([*(typed(record[key]) for key in axes), *(cells.get(c, "") for c in columns)])
     print_table([*axes, found.attrs["quantity"], *columns[1:]], table)
+    labels = (" ".join(f"{key}={typed(each[key])}" for key in axes) for each in records)
+    noted = zip(labels, records, strict=True)
+    if notes := [(label, each["note"]) for label, each in noted if each.get("note")]:
+        print()
+        print_table(["case", "note"], notes)
