@@ -25,7 +25,7 @@ def summary(
     numbers to compute with, use `estimate`, or the fit itself.
 
     Args:
-        ds: a fit; or a store's Dataset; or what `estimate` or `reweight` returns.
+        ds: a fit; or a store's Dataset; or what `estimate`, `reweight` or `jackknife` returns.
         observables: the names of the columns. By default they are all but the histograms.
         derived: more functions of a store's means, as for `estimate`.
 
@@ -38,6 +38,8 @@ def summary(
         print(mcsuite.summary(ds, ["spanning", "strength"]))
         print(mcsuite.summary(mcsuite.fit_threshold(ds)))
     """
+    if isinstance(ds, xr.Dataset) and set(ds.data_vars) == {"value", "error"}:
+        return _cells(ds.rename(error="value_error"), ["value"])
     if not isinstance(ds, xr.Dataset) or not ("fit" in ds.attrs or COUNTS in ds):
         raise InputError("summary takes a fit, or a store's Dataset, such as open_store gives.")
     if ds.attrs.get("fit", fits.FORM) != fits.FORM and ds["value"].dims:

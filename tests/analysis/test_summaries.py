@@ -33,6 +33,13 @@ def test_a_fit_begins_with_its_result_and_ends_with_its_warnings(ds, warned):
     assert (table.index[-1], table.iloc[-1]) == ("warning", "poor fit")
 
 
+def test_a_function_of_the_means_has_a_row_for_each_of_its_values(ds):
+    line = ds[["realisations", "spanning"]].sel(L=8)
+    found, right = mcsuite.jackknife(line, lambda m: m.spanning), mcsuite.summary(line, "spanning")
+    assert mcsuite.summary(found).value.equals(right.spanning)
+    assert mcsuite.summary(found.sel(p=0.5)).value.tolist() == [right.spanning[0.5]]
+
+
 def test_bad_input_is_refused(ds):
     with pytest.raises(mcsuite.InputError, match="Did you mean 'spanning'"):
         mcsuite.summary(ds, "spaning")
