@@ -33,7 +33,8 @@ def check_class(kind: type[Model]) -> None:
     if is_bare and any("ClassVar" not in str(a) for a in inspect.get_annotations(kind).values()):
         raise InputError(f"write @dataclass(frozen=True, kw_only=True) above {kind.__name__}.")
     base = next(each for each in kind.__mro__ if each.__module__.startswith("mcsuite."))
-    drawing: tuple[str, ...] = ("sample", "configure", "observe", "reach", "place", "touch")
+    drawing: tuple[str, ...] = ("sample", "configure", "observe")
+    drawing += ("reach", "density", "is_poisson", "half_width", "place", "touch")
     if issubclass(kind, ChainModel):
         drawing = ("start", "sweep", "observe") if kind.sampler is ChainModel.sampler else ()
     for name in (*_DECLARATIONS, "shares_realisations", *drawing):
