@@ -53,6 +53,9 @@ PRIORS = {
     "mass or slope on a torus": Row(1.2, 0.06),
     # Where a chemical distance is counted from is arbitrary, which gives the terms of a surface.
     "chemical distance": Row(0.8, 0.25, has_surface=True),
+    # ω / d_min is 1.3 in the plane, and 0.9 in space. What looks slower is a logarithm over the
+    # depth, which has a term of its own.
+    "depth": Row(1.05, 0.25, has_surface=True, omega_width=0.25),
     # Those of small clusters are powers of their length, whatever the box.
     "clusters by size": Row(1.3, 0.3, omega_width=0.35),
     # A box's effect on them can hide their corrections, if it is open, or alone as in a collapse.
@@ -158,6 +161,11 @@ class Corrections:
             terms = np.concatenate([terms, series * ratio], axis=-1)
         others = np.where(strength > 0, np.maximum(strength, _LEAST_FOR_SLOPE), 0)
         return np.stack([strength * terms, *[others * terms] * (shapes - 1)], axis=2)
+
+
+def has_fast_corrections(system: System) -> bool:
+    """Whether ω is above 1 if it is percolation. Towards six dimensions it falls to 0."""
+    return 0 < (system.dimension or 0) <= 3 and not system.slow_corrections
 
 
 def _row(system: System, crosses: bool, exponent: str | None, kind: str | None) -> str:

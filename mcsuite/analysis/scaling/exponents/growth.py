@@ -18,7 +18,7 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from mcsuite.analysis.fitting.corrections import PRIORS, Corrections
+from mcsuite.analysis.fitting.corrections import PRIORS, Corrections, has_fast_corrections
 from mcsuite.analysis.fitting.least_squares import Parameters, Prior, ScalingLaw, solve
 from mcsuite.analysis.fitting.points import Points, Reals, joined
 from mcsuite.analysis.fitting.scan import Scan
@@ -100,16 +100,20 @@ class _OfSlopes(Corrections):
 
     def terms(self, size: Reals, shapes: int) -> Reals:
         steps = np.interp(size, *np.transpose(sorted(self.steps.items())))
-        series, ratio = [self], np.exp(steps / 12**0.5)
+        ratio = np.exp(steps / 12**0.5)
+        return (self._at(size / ratio, shapes) + self._at(size * ratio, shapes)) / 2
+
+    def _at(self, size: Reals, shapes: int) -> Reals:
+        series = [super().terms(size, shapes)]
         if self.known_power:
-            series.append(
-                replace(self, omega=0 * self.strength + self.known_power, has_surface=False)
-            )
-        at_nodes = (
-            np.concatenate([Corrections.terms(each, node, shapes) for each in series], axis=-1)
-            for node in (size / ratio, size * ratio)
-        )
-        return np.asarray(sum(at_nodes)) / 2
+            known = replace(self, omega=0 * self.strength + self.known_power, has_surface=False)
+            series.append(Corrections.terms(known, size, shapes))
+        if self.has_surface:
+            # Where a depth is counted from is arbitrary, and moves with its logarithm: each scale
+            # of loops near the two ends of a path shifts it by as much as any other.
+            logarithm = np.outer(self.strength, np.log(size / self.natural_size) / size)
+            series.append(np.tile(logarithm[..., None, None], (shapes, 1)))
+        return np.concatenate(series, axis=-1)
 
 
 def named(measured: Measured, observable: str) -> str | None:
@@ -219,7 +223,8 @@ def corrections_of(
     if abscissa(measured, name) == _BY_SIZE:  # A cluster's mass is roughly its length squared.
         unit, forms = slope, Corrections.from_priors(PRIORS["clusters by size"], omega, dimension=2)
     else:
-        forms = Corrections.from_priors(PRIORS["chemical distance"], omega)
+        kind = "depth" if has_fast_corrections(measured.system) else "chemical distance"
+        forms = Corrections.from_priors(PRIORS[kind], omega)
         if meaning_of(measured.ds, name).exponent in _INVERTED:
             power = 2 * slope  # The lattice adds a constant to the square of a radius.
     steps = {x: step for each in curves for x, step in zip(each.middles, each.steps, strict=True)}
