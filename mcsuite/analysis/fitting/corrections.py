@@ -119,13 +119,16 @@ class Corrections:
         crosses: bool = False,
         exponent: str | None = None,
         kind: str | None = None,
+        share: float = 1,
     ) -> "Corrections":
         """The forms for curves that cross, or else for a power of L.
 
         `exponent` is the name of that power, such as `d_f`, if it has one, and `kind` is that of
-        the observable. A box that may be open is taken to be open.
+        the observable. A box that may be open is taken to be open. The strength that is expected
+        is that `share` of the usual one.
         """
-        forms = cls.from_priors(PRIORS[_row(system, crosses, exponent, kind)], omega)
+        row = PRIORS[_row(system, crosses, exponent, kind)]
+        forms = cls.from_priors(row._replace(strength=share * row.strength), omega)
         if system.has_surface is False:
             return forms
         natural_size = 2 * max(2, system.dimension or _USUAL_DIMENSION)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from mcsuite.analysis.fitting.corrections import Corrections
+from mcsuite.analysis.fitting.corrections import Corrections, has_fast_corrections
 from mcsuite.analysis.fitting.points import Points, Reals, joined
 from mcsuite.analysis.measured import Column, Measured
 from mcsuite.analysis.physics import meaning_of, meanings_of, sharpest_crossing, underlying_exponent
@@ -23,11 +23,14 @@ from mcsuite.analysis.scaling.thresholds.local_curves import curves_near, readin
 from mcsuite.analysis.statistics.jackknife import FEWEST_FOR_ZERO
 from mcsuite.formula import names_in
 from mcsuite.protocol.observables import Derived, Observable, Role
-from mcsuite.store.layout import BATCH, COUNTS
+from mcsuite.store.layout import BATCH, COUNTS, SWEEPS
 
 _GREEK = str.maketrans({"τ": "tau", "ν": "nu", "γ": "gamma", "β": "beta", " ": None})
 _NEAR = 0.5
 """Points count if they lie within this many widths of the critical point."""
+_PLAIN_SHARE = 1 / 6
+"""The usual strength of the corrections in plain percolation, over what a fit allows for. A search
+can rely on it, as it goes on to larger boxes. It is the likeliest value for 130 generated cases."""
 
 
 @dataclass(frozen=True)
@@ -154,15 +157,18 @@ def spelled(word: object) -> str:
 
 
 def _powers(measured: Measured, name: str, critical: CriticalPoint) -> Data | None:
-    if not np.isfinite(measured.column(name).error).any():
+    if not np.isfinite((column := measured.column(name)).error).any():
         return None
-    points = measured.points(name, _with_less_noise(measured, name, critical))
+    system, known_as = measured.system, underlying_exponent(measured.ds, name)
+    if system.independent and known_as:
+        column = _with_less_noise(measured, column, critical)
+    points = measured.points(name, column)
     is_clear = points.mean * NOISIEST > points.error
     if not (kept := is_clear & _is_near(points.size, points.control, critical)).any():
         return None
     logs = points.where(kept).logarithms()
-    system, known_as = measured.system, underlying_exponent(measured.ds, name)
-    corrections = Corrections.expected(system, exponent=known_as)
+    share = _PLAIN_SHARE if _is_plain(measured) and known_as not in (None, "d_min") else 1
+    corrections = Corrections.expected(system, exponent=known_as, share=share)
     if not system.dimension and critical.is_measured:
         # Such a system is taken as a torus, with the length that its transition's width implies.
         torus = replace(system, dimension=1, has_surface=bool(system.has_surface))
@@ -170,16 +176,21 @@ def _powers(measured: Measured, name: str, critical: CriticalPoint) -> Data | No
     return Data(logs, logs.size, _drifts(logs), corrections)
 
 
-def _with_less_noise(measured: Measured, name: str, critical: CriticalPoint) -> Column:
+def _is_plain(measured: Measured) -> bool:
+    """Whether it is independent percolation on a torus, in a few dimensions. Spins are not."""
+    system = measured.system
+    is_percolation = bool(system.independent) and SWEEPS not in measured.ds
+    return is_percolation and system.has_surface is False and has_fast_corrections(system)
+
+
+def _with_less_noise(measured: Measured, column: Column, critical: CriticalPoint) -> Column:
     """An observable's column, less the noise that the critical polynomial foretells, if any.
 
     The polynomial is a control variate, for its true value at the critical point of an independent
     system is 0. In any other it may change with L, which would change the power. One coefficient
     serves all sizes if the observable has a critical exponent. A density's would fall with L.
     """
-    column = mean, error, count, terms = measured.column(name)
-    if not (measured.system.independent and underlying_exponent(measured.ds, name)):
-        return column
+    mean, error, count, terms = column
     crossing = sharpest_crossing(measured.ds, measured.scalars)
     if not crossing or meaning_of(measured.ds, crossing).kind != "polynomial":
         return column
@@ -205,7 +216,8 @@ def _slopes(measured: Measured, name: str, critical: CriticalPoint) -> Data | No
     bends = np.array([(c.terms[2], c.covariance[2, 2] ** 0.5) for c in curves]).T
     bends *= [2 / (curve.terms[1] * curve.width) for curve in curves]
     drifts = Points.independent(found.sizes, bends[0], abs(bends[1]))
-    return Data(logs, logs.size, drifts, found.corrections(crosses=False))
+    share = _PLAIN_SHARE if _is_plain(measured) else 1
+    return Data(logs, logs.size, drifts, found.corrections(crosses=False, share=share))
 
 
 def _local_exponents(measured: Measured, name: str, critical: CriticalPoint) -> Data | None:

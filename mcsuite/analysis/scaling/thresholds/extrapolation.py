@@ -159,11 +159,11 @@ class Extrapolation:
         """1/ν, roughly."""
         return max(_LEAST_POWER, rough_power(self.curves))
 
-    def corrections(self, crosses: bool) -> Corrections:
+    def corrections(self, crosses: bool, share: float = 1) -> Corrections:
         """The corrections to the heights, if `crosses`; or else to the slopes."""
         system = replace(self.system, has_surface=bool(self.system.has_surface))
         corrections = Corrections.expected(
-            system, None, crosses, None if crosses else "1/ν", self.kind
+            system, None, crosses, None if crosses else "1/ν", self.kind, share
         )
         return corrections if system.dimension else corrections.without_length(self.power)
 
