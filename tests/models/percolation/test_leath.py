@@ -6,6 +6,7 @@ import pytest
 
 import mcsuite
 from mcsuite import Streams
+from mcsuite.analysis.fitting.least_squares import Prior
 from mcsuite.analysis.grid import one_slice
 from mcsuite.analysis.measured import Measured
 from mcsuite.analysis.scaling.exponents import growth
@@ -133,6 +134,18 @@ def test_the_fit_of_d_min_takes_every_depth_and_subtracts_luck():
     sharp, plain = growth.slopes_of(curve), growth.slopes_of(curve._replace(noise=None))
     assert np.mean(sharp.error / plain.error) < 0.75
     assert (abs(sharp.mean - plain.mean) < 4 * plain.error).all()
+
+
+@pytest.mark.parametrize("drift", [-0.3, 0.3])
+def test_an_origin_of_depth_that_drifts_with_its_logarithm_does_not_bias_the_fit(drift):
+    measured = Measured.from_slice(one_slice(run("leath", L=8, p=0.5, realisations=100)))
+    depths = 4 * 2 ** (np.arange(15) / 2)
+    radii = (depths + 1.5 + drift * np.log(depths)) ** 0.88
+    curve = growth.Curve(depths, radii, 1e-5 * radii[:, None] * np.tri(15))
+    unit, corrections = growth.corrections_of(measured, "outer_radius", [curve])
+    law, slopes = growth._Constant(unit), growth.slopes_of(curve)
+    scan = growth.scan_of(law, slopes, {"exponent": Prior()}, corrections, curve.middles[:1])
+    assert abs(scan.best.values["exponent"] - 0.88) < scan.error("exponent") < 1.5e-4
 
 
 def test_a_store_from_before_the_fourth_powers_goes_on_and_gives_d_min(monkeypatch, tmp_path):
