@@ -1,6 +1,6 @@
 """Find an exponent to a given error, choosing the estimator, the sizes and the counts itself.
 
-    mcsuite exponent model=bond quantity=d_min error=2e-4
+    mcsuite exponent model=bond quantity=d_min error=1e-3
     mcsuite exponent model=site model.lattice=cubic quantity=d_B error=0.01 time_limit=10m
     mcsuite exponent model=site model.lattice=my-cell.yaml quantity=nu error=0.005
 
