@@ -110,26 +110,39 @@ class Threshold:
         request = replace(self.request, store=self.store, is_from_store=False)
         self._search = ThresholdSearch(family, request, _ROUGH, self.visible, record)
         self._take(self._search.run(self.deadline - time.monotonic()))
+        if self._widths.exists():
+            self._widen(self.critical.error)
         return self._search.family
 
     def sharpen(self, seconds: float) -> None:
         """Spend about so much time on it."""
         search, before = self._search, self.critical
         search.error = before.error / max(_LEAST_SHARPENING, (1 + seconds / self.seconds) ** 0.5)
-        if advice_for(search.family.pattern, error := search.error / _BY_TRANSFER_MATRIX):
-            request = replace(search.request, store=self.store.with_suffix(".json"))
-            with contextlib.suppress(InputError, RunError):  # Monte Carlo will do, then.
-                widening = Widening(search.family.pattern, request, error, self.visible)
-                fit = widening.run(self.deadline - time.monotonic())
-                value, error = fit["value"].item(), fit["error"].item()
-                if not warnings_in(fit) and abs(value - before.value) < 5 * before.error:
-                    self.critical = replace(before, value=value, error=error)
-                    return
+        error = search.error / _BY_TRANSFER_MATRIX
+        if advice_for(search.family.pattern, error) and self._widen(error):
+            return
         if (fit := search.run(self.deadline - time.monotonic()))["seconds_left"]:
             raise Stopped
         self._take(fit)
         if self.critical.error > search.error:
             self.seconds = math.inf
+
+    @property
+    def _widths(self) -> Path:
+        return self.store.with_suffix(".json")
+
+    def _widen(self, error: float) -> bool:
+        """Take the transfer matrix's threshold. Return False if Monte Carlo must do."""
+        search, before = self._search, self.critical
+        request = replace(search.request, store=self._widths)
+        with contextlib.suppress(InputError, RunError):
+            widening = Widening(search.family.pattern, request, error, self.visible)
+            fit = widening.run(self.deadline - time.monotonic())
+            value, error = fit["value"].item(), fit["error"].item()
+            if not warnings_in(fit) and abs(value - before.value) < 5 * before.error:
+                self.critical = replace(before, value=value, error=error)
+                return True
+        return False
 
     def _take(self, fit: xr.Dataset) -> None:
         assert self._search.latest
