@@ -12,6 +12,7 @@ from mcsuite.protocol.chains import LEVELS, Moments, moments_in
 from mcsuite.protocol.observables import Derived, Observable, Role
 from mcsuite.protocol.system import System
 from mcsuite.store.conventions import (
+    CORRECTION_SHARES,
     USUAL_MEANINGS,
     USUAL_SETTINGS,
     description_in,
@@ -136,6 +137,11 @@ def underlying_exponent(ds: xr.Dataset, name: str) -> str | None:
     """
     of_parts = {meaning_of(ds, each).exponent for each in needed_by(ds, name)}
     return meaning_of(ds, name).exponent or (of_parts.pop() if len(of_parts) == 1 else None)
+
+
+def correction_share(ds: xr.Dataset, name: str, least: float = 1) -> float:
+    """The strength of a quantity's corrections to scaling, over what its exponent suggests."""
+    return max([least, *(CORRECTION_SHARES.get(each, 1) for each in needed_by(ds, name))])
 
 
 def crossing_among(ds: xr.Dataset, names: Iterable[str]) -> list[str]:

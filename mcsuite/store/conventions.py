@@ -20,6 +20,7 @@ from mcsuite.protocol.system import System, with_potts_transition
 from mcsuite.published import (
     HELD_BY_HUBS,
     critical_point,
+    decays_slowly,
     lattice_entries,
     potts_is_first_order,
 )
@@ -60,6 +61,12 @@ USUAL_MEANINGS = {
     **{name: Meaning("probability", True, role=role) for name, role in _PROBABILITIES.items()},
     **{name: Meaning(exponent=key) for key, names in _EXPONENTS.items() for name in names},
 }
+CORRECTION_SHARES = {
+    **dict.fromkeys(("largest", "largest_bridge_free", "second_moment"), 0),
+    "second_largest": 8,
+}
+"""The strength of an observable's corrections to scaling on a torus, over what its exponent
+suggests. Those with 0 have the weakest that their system may have."""
 USUAL_START = "start"
 """A parameter of this name says whether a chain begins `ordered` or `random`."""
 USUAL_PROBABILITY = "p"
@@ -151,12 +158,15 @@ def with_usual_meanings(
 
 
 def _completed(config: Mapping[str, Any], case: Case) -> Case:
-    """Add what releases before 0.4 did not record of the lattice and of its corrections."""
+    """Add what earlier releases did not record of the lattice and of its corrections."""
     parameters = {**config.get("model", {}), **case.where}
     case = replace(case, system=_with_transition(config, parameters, case.system))
     is_random = parameters.get("name") in ("bond", "site") and parameters.get("removal") != "degree"
     if is_random and (parameters.get("degree_exponent") or math.inf) <= 3:
         return replace(case, system=replace(case.system, no_transition=HELD_BY_HUBS))
+    if parameters.get("name") == "correlated" and (dimension := case.system.dimension):
+        is_slow = decays_slowly(parameters.get("decay", math.inf), dimension)
+        case = replace(case, system=replace(case.system, slow_corrections=is_slow))
     if case.system.independent is not None or not case.system.dimension:
         return case
     is_connected, step, cell = True, 1, cell_in(config, parameters.get("lattice", ""))
@@ -167,7 +177,8 @@ def _completed(config: Mapping[str, Any], case: Case) -> Case:
     if name in _WITH_POLYNOMIAL and not (
         parameters.get("core") or parameters.get("removal") == "degree"
     ):
-        system = replace(system, independent=is_connected, slow_corrections=name == "rigidity")
+        is_slow = system.slow_corrections or name == "rigidity"
+        system = replace(system, independent=is_connected, slow_corrections=is_slow)
     return replace(case, system=system)
 
 

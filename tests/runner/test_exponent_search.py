@@ -10,9 +10,12 @@ import numpy as np
 import pytest
 
 import mcsuite
+from mcsuite.analysis.fitting.corrections import Corrections, Wary
+from mcsuite.analysis.fitting.points import Points
 from mcsuite.analysis.grid import one_slice
 from mcsuite.analysis.measured import Measured
-from mcsuite.analysis.scaling.exponents.estimators import CriticalPoint, Estimator
+from mcsuite.analysis.scaling.exponents.carried import ExponentFit
+from mcsuite.analysis.scaling.exponents.estimators import CriticalPoint, Data, Estimator
 from mcsuite.config.composition import compose
 from mcsuite.runner.search.cases import families_of
 from mcsuite.runner.search.critical import Threshold
@@ -22,6 +25,7 @@ from tests.models.percolation.test_lattice_model import Counting, Declaring
 from tests.runner.test_search import through_interruptions
 
 POWER = 1.5
+CELL = {"vectors": [[1, 0], [0, 1]], "bonds": [[0, 0, [1, 0]], [0, 0, [0, 1]]]}
 
 
 def find(model, quantity, **settings):
@@ -131,6 +135,75 @@ def test_an_interrupted_search_ends_as_an_unbroken_one(monkeypatch):
 def test_larger_boxes_overturn_an_exponent_that_only_small_ones_have():
     fit = find(Pile, "d_f", error=0.015, bend=0.3)
     assert abs(fit.value - POWER - 0.3) < 4 * fit.error < 0.1
+
+
+def fit_of_sharp_points(correction, rng):
+    """As a search leaves them, with the weakest prior: the smaller a box, the sharper."""
+    sizes = np.array([4, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256, 512, 1024.0])
+    errors = 1e-4 * sizes / 4 * rng.lognormal(0, 0.6, len(sizes))
+    logs = rng.normal(np.log(sizes**POWER * correction(sizes)), errors)
+    plain = mcsuite.System(dimension=2, has_surface=False, independent=True)
+    corrections = Wary.of(Corrections.expected(plain, exponent="d_f", share=1 / 12))
+    no_drifts = Points.independent(*np.zeros((3, 0)))
+    data = Data(Points.independent(sizes, logs, errors), sizes, no_drifts, corrections)
+    return ExponentFit(Estimator("power", "mass", "d_f"), CriticalPoint(0, 0, 1, 0.75), data)
+
+
+@pytest.mark.parametrize(
+    "correction",
+    [
+        lambda L: 1 + 1 / L,
+        lambda L: 1 - 2 / L,
+        lambda L: 1 + 8 / L,
+        lambda L: (1 + (12 / L) ** 2) ** 0.1,
+    ],
+)
+def test_corrections_far_stronger_than_are_expected_still_count(correction):
+    rng = np.random.default_rng(0)
+    fits = [fit_of_sharp_points(correction, rng) for _ in range(8)]
+    offs = np.array([(fit.value - POWER) / fit.error for fit in fits])
+    assert np.mean(offs**2) < 1 + 4 * np.sqrt(2 / len(offs))
+
+
+def test_leaving_out_sizes_makes_no_result_sharper():
+    fit = fit_of_sharp_points(lambda L: 1 + 1 / L + 0.02 * (L == 24), np.random.default_rng(0))
+    assert fit.scan.smallest > 24
+    with_more_sizes = fit.scan.solutions[: fit.scan.chosen]
+    assert fit.scan.error("exponent") >= max(each.error("exponent") for each in with_more_sizes)
+
+
+def test_only_some_observables_of_plain_percolation_are_expected_to_have_weak_corrections():
+    def expected_strength(name, model="bond", **keys):
+        keys |= {"L": [4, 8], "p": 0.5, "boundary": "periodic", "measure": "moments"}
+        ds = mcsuite.run(model, **keys, realisations=200, dask="serial", progress=False)
+        measured, critical = Measured.from_slice(one_slice(ds)), CriticalPoint(0.5, 0, 1, 0.75)
+        return (
+            Estimator("power", name, "").data(measured, critical).corrections.likeliest().strength
+        )
+
+    assert expected_strength("largest") == expected_strength("strength") < 0.01
+    assert expected_strength("second_largest") >= expected_strength("mean_cluster_size") > 0.2
+    assert expected_strength("largest", "correlated", lattice="triangular", decay=2) > 0.2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("model", "quantity", "keys", "truth"),
+    [
+        ("site", "second_largest", {"lattice": "cubic", "error": 0.05}, 2.52295),
+        ("correlated", "d_f", {"lattice": "triangular", "decay": 2, "error": 0.02}, 91 / 48),
+    ],
+)
+def test_real_corrections_that_are_strong_or_slow(model, quantity, keys, truth):
+    assert_is_right(find(model, quantity, **keys), truth, keys["error"])
+
+
+@pytest.mark.slow
+def test_a_store_opens_with_the_threshold_that_the_transfer_matrix_gave():
+    fit = find("site", "d_f", lattice=CELL, error=0.003, store="s.zarr")
+    assert Path("s-threshold.json").exists()
+    again = find("s.zarr", "d_f", error=0.1)
+    assert (again["at"], again.value) == (fit["at"], fit.value)
 
 
 @pytest.mark.slow

@@ -46,6 +46,7 @@ PRIORS = {
     # The crossings of random graphs drift as slowly, as do their slopes; and a user's rule's may.
     "other crossing": Row(0.8, 0.75),
     "slow crossing": Row(0.45, 2.25, omega_width=0.3),
+    "slow power": Row(0.45, 0.25, omega_width=0.3),
     # None on a solved lattice, steep ones on other planar ones, and slower ones where bonds cross.
     "critical polynomial": Row(2.4, 0.005, omega_width=0.55, strength_width=3, weakest=2e-5),
     # The largest cluster and the magnetisation have no smooth background under their power of L,
@@ -69,6 +70,8 @@ PRIORS = {
 _OMEGAS = np.geomspace(0.3, 5.2, 10)
 _STRENGTHS = 2.25 / 3.0 ** np.arange(12)
 """The values that may be tried."""
+_BETWEEN_OMEGAS = math.log(_OMEGAS[1] / _OMEGAS[0]) / 12**0.5
+"""The rms distance of a true ln ω from the nearest of them."""
 _NATURAL_SIZE = 4
 """The size at which a strength is stated. In an open box it is 2d, for about 2d / L of its sites
 lie on the surface."""
@@ -124,13 +127,13 @@ class Corrections:
         """The forms for curves that cross, or else for a power of L.
 
         `exponent` is the name of that power, such as `d_f`, if it has one, and `kind` is that of
-        the observable. A box that may be open is taken to be open. The strength that is expected
-        is that `share` of the usual one.
+        the observable. On a torus, the strength that is expected is that `share` of the usual one.
+        A box that may be open is taken to be open.
         """
         row = PRIORS[_row(system, crosses, exponent, kind)]
-        forms = cls.from_priors(row._replace(strength=share * row.strength), omega)
         if system.has_surface is False:
-            return forms
+            return cls.from_priors(row._replace(strength=share * row.strength), omega)
+        forms = cls.from_priors(row, omega)
         natural_size = 2 * max(2, system.dimension or _USUAL_DIMENSION)
         return replace(forms, has_surface=omega != math.inf, natural_size=natural_size)
 
@@ -166,6 +169,22 @@ class Corrections:
         return np.stack([strength * terms, *[others * terms] * (shapes - 1)], axis=2)
 
 
+class Wary(Corrections):
+    """The forms for a search, which makes its small boxes very sharp, and extrapolates far."""
+
+    @classmethod
+    def of(cls, usual: Corrections) -> "Wary":
+        """The priors get Student's tails, so that data which show an unusual form are believed."""
+        return cls(**vars(usual) | {"log_prior": -2 * np.log1p(-usual.log_prior)})
+
+    def terms(self, size: Reals, shapes: int) -> Reals:
+        """Two more: the first term's square, and its change for an ω between those of the grid."""
+        usual = super().terms(size, shapes)
+        logarithm = np.outer(self.omega / self.dimension, np.log(size / self.natural_size))
+        first, change = usual[..., :1], _BETWEEN_OMEGAS * logarithm[..., None, None]
+        return np.concatenate([usual, first**2 / 2, first * change], axis=-1)
+
+
 def has_fast_corrections(system: System) -> bool:
     """Whether ω is above 1 if it is percolation. Towards six dimensions it falls to 0."""
     return 0 < (system.dimension or 0) <= 3 and not system.slow_corrections
@@ -176,8 +195,8 @@ def _row(system: System, crosses: bool, exponent: str | None, kind: str | None) 
     is_torus = system.has_surface is False
     if crosses and kind == "polynomial" and system.independent:
         return "critical polynomial"
-    if crosses and system.slow_corrections:
-        return "slow crossing"
+    if system.slow_corrections and (crosses or is_torus):
+        return "slow crossing" if crosses else "slow power"
     if crosses and is_torus:
         return "torus" if system.independent and kind != "binder" else "other crossing"
     if not system.dimension and is_torus and exponent == "1/ν":

@@ -18,7 +18,7 @@ from mcsuite.analysis.fitting.least_squares import Parameters, Prior
 from mcsuite.analysis.fitting.points import Points, Reals
 from mcsuite.analysis.grid import control_value
 from mcsuite.analysis.measured import Measured
-from mcsuite.analysis.physics import meaning_of, underlying_exponent
+from mcsuite.analysis.physics import correction_share, meaning_of, underlying_exponent
 from mcsuite.analysis.scaling import fits, guards
 from mcsuite.analysis.scaling.exponents import distribution
 from mcsuite.analysis.scaling.exponents.distribution import BoxEffect, Histograms
@@ -229,8 +229,8 @@ def _fit(
 ) -> tuple[ScalingFit, list[CodedWarning]]:
     """The fit, and the warnings of its window. Crossing curves, if there are any, guide it."""
     points, crosses = curves_of(measured, name), meaning_of(measured.ds, name).crosses
-    known_as = underlying_exponent(measured.ds, name)
-    corrections = Corrections.expected(measured.system, omega, crosses, known_as)
+    known_as, share = underlying_exponent(measured.ds, name), correction_share(measured.ds, name)
+    corrections = Corrections.expected(measured.system, omega, crosses, known_as, share=share)
     priors, known = fixed_nu(nu), None if critical is None else Prior(critical, 0)
     if not crosses:
         if not (points.mean > 0).any():

@@ -21,6 +21,7 @@ from mcsuite.models.percolation.lattice_model import LatticeModel
 from mcsuite.protocol.model import Cost
 from mcsuite.protocol.observables import Derived
 from mcsuite.protocol.system import System
+from mcsuite.published import decays_slowly
 from mcsuite.wording import Key
 
 MAX_DECAY = 100
@@ -65,7 +66,8 @@ class Correlated(LatticeModel):
 
     def describe_system(self) -> System:
         """Sites count as independent only on the triangular lattice, where p_c is 1/2 anyway."""
-        return replace(super().describe_system(), independent=self._is_self_matching)
+        system, is_slow = super().describe_system(), decays_slowly(self.decay, self._cell.dim)
+        return replace(system, independent=self._is_self_matching, slow_corrections=is_slow)
 
     def derived(self) -> Sequence[Derived]:
         """Only the triangular lattice keeps the critical polynomial. Others bias it for long."""

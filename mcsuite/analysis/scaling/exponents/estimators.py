@@ -12,10 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from mcsuite.analysis.fitting.corrections import Corrections, has_fast_corrections
+from mcsuite.analysis.fitting.corrections import Corrections, Wary, has_fast_corrections
 from mcsuite.analysis.fitting.points import Points, Reals, joined
 from mcsuite.analysis.measured import Column, Measured
-from mcsuite.analysis.physics import meaning_of, meanings_of, sharpest_crossing, underlying_exponent
+from mcsuite.analysis.physics import (
+    correction_share,
+    meaning_of,
+    meanings_of,
+    sharpest_crossing,
+    underlying_exponent,
+)
 from mcsuite.analysis.scaling.exponents import growth
 from mcsuite.analysis.scaling.exponents.exponent import NOISIEST
 from mcsuite.analysis.scaling.thresholds.extrapolation import Extrapolation
@@ -28,9 +34,9 @@ from mcsuite.store.layout import BATCH, COUNTS, SWEEPS
 _GREEK = str.maketrans({"τ": "tau", "ν": "nu", "γ": "gamma", "β": "beta", " ": None})
 _NEAR = 0.5
 """Points count if they lie within this many widths of the critical point."""
-_PLAIN_SHARE = 1 / 6
-"""The usual strength of the corrections in plain percolation, over what a fit allows for. A search
-can rely on it, as it goes on to larger boxes. It is the likeliest value for 130 generated cases."""
+_PLAIN_SHARE = 1 / 12
+"""The weakest corrections of plain percolation, over what other fits allow for. A search can rely
+on it, as it goes on to larger boxes. It is the likeliest value for 137 searches."""
 
 
 @dataclass(frozen=True)
@@ -167,20 +173,19 @@ def _powers(measured: Measured, name: str, critical: CriticalPoint) -> Data | No
     if not (kept := is_clear & _is_near(points.size, points.control, critical)).any():
         return None
     logs = points.where(kept).logarithms()
-    share = _PLAIN_SHARE if _is_plain(measured) and known_as not in (None, "d_min") else 1
+    share = correction_share(measured.ds, name, least=_least_share(measured))
     corrections = Corrections.expected(system, exponent=known_as, share=share)
     if not system.dimension and critical.is_measured:
         # Such a system is taken as a torus, with the length that its transition's width implies.
         torus = replace(system, dimension=1, has_surface=bool(system.has_surface))
         corrections = Corrections.expected(torus, exponent=known_as).without_length(critical.power)
-    return Data(logs, logs.size, _drifts(logs), corrections)
+    return Data(logs, logs.size, _drifts(logs), Wary.of(corrections))
 
 
-def _is_plain(measured: Measured) -> bool:
-    """Whether it is independent percolation on a torus, in a few dimensions. Spins are not."""
-    system = measured.system
-    is_percolation = bool(system.independent) and SWEEPS not in measured.ds
-    return is_percolation and system.has_surface is False and has_fast_corrections(system)
+def _least_share(measured: Measured) -> float:
+    """Percolation is plain if it is independent, and in a few dimensions. Spins are not."""
+    is_percolation = measured.system.independent and SWEEPS not in measured.ds
+    return _PLAIN_SHARE if is_percolation and has_fast_corrections(measured.system) else 1
 
 
 def _with_less_noise(measured: Measured, column: Column, critical: CriticalPoint) -> Column:
@@ -216,8 +221,8 @@ def _slopes(measured: Measured, name: str, critical: CriticalPoint) -> Data | No
     bends = np.array([(c.terms[2], c.covariance[2, 2] ** 0.5) for c in curves]).T
     bends *= [2 / (curve.terms[1] * curve.width) for curve in curves]
     drifts = Points.independent(found.sizes, bends[0], abs(bends[1]))
-    share = _PLAIN_SHARE if _is_plain(measured) else 1
-    return Data(logs, logs.size, drifts, found.corrections(crosses=False, share=share))
+    corrections = found.corrections(crosses=False, share=_least_share(measured))
+    return Data(logs, logs.size, drifts, Wary.of(corrections))
 
 
 def _local_exponents(measured: Measured, name: str, critical: CriticalPoint) -> Data | None:

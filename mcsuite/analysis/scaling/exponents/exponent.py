@@ -18,6 +18,7 @@ from mcsuite.analysis.measured import Measured
 from mcsuite.analysis.physics import (
     case_of,
     choose_observable,
+    correction_share,
     formulas_of,
     meaning_of,
     underlying_exponent,
@@ -243,11 +244,11 @@ def _by_box_size(measured: Measured, name: str, at: float) -> _Problem:
         )
     elif complaint:
         warnings.append(CodedWarning("coarse_grid", complaint))
-    known_as = underlying_exponent(measured.ds, name)
+    known_as, share = underlying_exponent(measured.ds, name), correction_share(measured.ds, name)
     return _Problem(
         _PowerLaw(float(np.exp(np.log(sizes).mean()))),
         {sizes.max(): logs.where(np.isin(logs.size, sizes))},
-        partial(Corrections.expected, measured.system, exponent=known_as),
+        partial(Corrections.expected, measured.system, exponent=known_as, share=share),
         cuts=None,
         long_name=measured.long_name(name),
         warnings=warnings,
