@@ -19,6 +19,10 @@ def _percolation(d: int, d_f: float, **others: float) -> dict[str, float]:
     return {"d_f": d_f, "tau": 1 + d / d_f, "second_moment": 2 * d_f - d, **others}
 
 
+def _others(d: int, d_f: float, **others: float) -> dict[str, float]:
+    return {"second_largest": d_f, "mean_cluster_size": 2 * d_f - d, "largest_2": 2 * d_f, **others}
+
+
 _EXPONENTS: dict[Any, dict[str, float]] = {
     2: _percolation(2, 91 / 48, d_min=1.13077, d_B=1.6433332, nu=4 / 3),
     # Wang and others 2013. The backbone's is not known well enough.
@@ -26,6 +30,11 @@ _EXPONENTS: dict[Any, dict[str, float]] = {
     # Zhang, Hou, Fang, Hu and Deng, arXiv:2004.11289.
     4: _percolation(4, 3.0446, d_min=1.6042, d_B=1.9844, nu=1 / 1.461),
     5: _percolation(5, 3.5260, d_min=1.8137, d_B=2.0226, nu=1 / 1.743),
+    # The conductance's is from Grassberger 1999.
+    "others in 2": _others(2, 91 / 48, hull=7 / 4, accessible_perimeter=4 / 3, d_red=3 / 4)
+    | {"conductance": -0.9826},
+    "others in 3": _others(3, 2.52295, d_red=1.141),
+    "correlated": {"d_f": 91 / 48, "nu": 4 / 3, "second_moment": 43 / 24},
     "graph": {"d_f": 2 / 3, "tau": 5 / 2, "nu": 3},
     "ising": {"nu": 1, "susceptibility": 7 / 4, "abs_magnetisation": -1 / 8, "d_f": 15 / 8},
     "potts": {"nu": 5 / 6, "susceptibility": 26 / 15, "d_f": 28 / 15},
@@ -34,6 +43,7 @@ _ERRORS = {"d_f": 4e-3, "tau": 2e-3, "d_min": 6e-3, "d_B": 1e-2, "nu": 3e-2}
 _OTHER_ERROR = 8e-3
 """The least errors in the plane, for a published threshold. A case's own is up to twice that."""
 _HARDER = {2: 1, 3: 3, 4: 8, 5: 16, "graph": 20, "ising": 2.5, "potts": 4}
+_HARDER |= {"others in 2": 2, "others in 3": 8, "correlated": 5}
 
 
 class _Problem(NamedTuple):
@@ -62,7 +72,7 @@ def cases(seed: int, count: int) -> list[Case]:
     return found
 
 
-def _built_in(rng: Generator, lattices: tuple[str, ...], kind: int, **more: Any) -> _Problem:
+def _built_in(rng: Generator, lattices: tuple[str, ...], kind: Any, **more: Any) -> _Problem:
     model, settings = one_of(rng, ("site", "bond")), {"lattice": one_of(rng, lattices), **more}
     return _Problem(generated.call(model, settings), model, settings, kind)
 
@@ -93,6 +103,16 @@ def _untold(*families: str, hardness: float) -> Callable[[Generator], _Problem]:
     return draw
 
 
+def _other_quantities(rng: Generator) -> _Problem:
+    return _built_in(rng, *one_of(rng, ((PLANAR, "others in 2"), (SPATIAL, "others in 3"))))
+
+
+def _correlated(rng: Generator) -> _Problem:
+    """These correlations die too fast to change an exponent, and bring slow corrections."""
+    settings = {"lattice": "triangular", "decay": round(rng.uniform(1.8, 5), 1)}
+    return _Problem(generated.call("correlated", settings), "correlated", settings, "correlated")
+
+
 def _spins(rng: Generator) -> _Problem:
     model = one_of(rng, ("ising", "potts"))
     settings = {"lattice": one_of(rng, PLANAR[:4])}
@@ -116,4 +136,6 @@ FAMILIES: dict[str, Callable[[Generator], _Problem]] = {
     "own_rule": _untold("own_rule", hardness=4),
     "spins": _spins,
     "random_graph": _graph,
+    "other_quantities": _other_quantities,
+    "correlated": _correlated,
 }
