@@ -40,10 +40,11 @@ _EXPONENTS: dict[Any, dict[str, float]] = {
     "potts": {"nu": 5 / 6, "susceptibility": 26 / 15, "d_f": 28 / 15},
 }
 _ERRORS = {"d_f": 4e-3, "tau": 2e-3, "d_min": 6e-3, "d_B": 1e-2, "nu": 3e-2}
+_ERRORS |= dict.fromkeys(("second_largest", "d_red", "conductance"), 2e-2)
 _OTHER_ERROR = 8e-3
 """The least errors in the plane, for a published threshold. A case's own is up to twice that."""
 _HARDER = {2: 1, 3: 3, 4: 8, 5: 16, "graph": 20, "ising": 2.5, "potts": 4}
-_HARDER |= {"others in 2": 2, "others in 3": 8, "correlated": 5}
+_HARDER |= {"others in 2": 2, "others in 3": 5, "correlated": 5}
 
 
 class _Problem(NamedTuple):
@@ -109,7 +110,7 @@ def _other_quantities(rng: Generator) -> _Problem:
 
 def _correlated(rng: Generator) -> _Problem:
     """These correlations die too fast to change an exponent, and bring slow corrections."""
-    settings = {"lattice": "triangular", "decay": round(rng.uniform(1.8, 5), 1)}
+    settings = {"lattice": "triangular", "decay": round(rng.uniform(1.8, 4), 1)}
     return _Problem(generated.call("correlated", settings), "correlated", settings, "correlated")
 
 

@@ -83,11 +83,3 @@ def _potts_temperature(lattice: str, dim: int | None, q: float) -> float | None:
         return None
     # T enters the random streams, so it is rounded to digits that every machine agrees on.
     return float(f"{1 / math.log1p(np.roots(cubics[lattice]).real.max()):.12g}")
-
-
-def decays_slowly(decay: float, dimension: int) -> bool:
-    """Whether correlations that fall as r^-decay bring the slowest corrections to scaling.
-
-    By Harris's argument they change ν up to decay = 2/ν. Beyond it they fall as L^(2/ν - decay).
-    """
-    return decay <= dimension + 1

@@ -20,7 +20,6 @@ from mcsuite.protocol.system import System, with_potts_transition
 from mcsuite.published import (
     HELD_BY_HUBS,
     critical_point,
-    decays_slowly,
     lattice_entries,
     potts_is_first_order,
 )
@@ -29,6 +28,7 @@ from mcsuite.wording import Key
 
 _MODELS = ("bond", "site", "disks", "ising", "potts", "rigidity")
 _WITH_POLYNOMIAL = (*_MODELS, "site_bond", "sticks", "random_cluster", "correlated")
+_WITH_SLOW_CORRECTIONS = ("rigidity", "correlated")
 _CONTROLS = ("p", "eta", "T")
 _EXPONENTS = {
     "d_f": ["largest", "largest_rigid", "spanning_mass"],
@@ -164,9 +164,8 @@ def _completed(config: Mapping[str, Any], case: Case) -> Case:
     is_random = parameters.get("name") in ("bond", "site") and parameters.get("removal") != "degree"
     if is_random and (parameters.get("degree_exponent") or math.inf) <= 3:
         return replace(case, system=replace(case.system, no_transition=HELD_BY_HUBS))
-    if parameters.get("name") == "correlated" and (dimension := case.system.dimension):
-        is_slow = decays_slowly(parameters.get("decay", math.inf), dimension)
-        case = replace(case, system=replace(case.system, slow_corrections=is_slow))
+    if parameters.get("name") in _WITH_SLOW_CORRECTIONS:
+        case = replace(case, system=replace(case.system, slow_corrections=True))
     if case.system.independent is not None or not case.system.dimension:
         return case
     is_connected, step, cell = True, 1, cell_in(config, parameters.get("lattice", ""))
@@ -177,8 +176,7 @@ def _completed(config: Mapping[str, Any], case: Case) -> Case:
     if name in _WITH_POLYNOMIAL and not (
         parameters.get("core") or parameters.get("removal") == "degree"
     ):
-        is_slow = system.slow_corrections or name == "rigidity"
-        system = replace(system, independent=is_connected, slow_corrections=is_slow)
+        system = replace(system, independent=is_connected)
     return replace(case, system=system)
 
 

@@ -175,7 +175,7 @@ class Wary(Corrections):
     @classmethod
     def of(cls, usual: Corrections) -> "Wary":
         """The priors get Student's tails, so that data which show an unusual form are believed."""
-        return cls(**vars(usual) | {"log_prior": -2 * np.log1p(-usual.log_prior)})
+        return replace(cls(**vars(usual)), log_prior=-2 * np.log1p(-usual.log_prior))
 
     def terms(self, size: Reals, shapes: int) -> Reals:
         """Two more: the first term's square, and its change for an ω between those of the grid."""

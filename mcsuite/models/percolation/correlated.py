@@ -21,7 +21,6 @@ from mcsuite.models.percolation.lattice_model import LatticeModel
 from mcsuite.protocol.model import Cost
 from mcsuite.protocol.observables import Derived
 from mcsuite.protocol.system import System
-from mcsuite.published import decays_slowly
 from mcsuite.wording import Key
 
 MAX_DECAY = 100
@@ -65,9 +64,12 @@ class Correlated(LatticeModel):
         return 0.5 if given["lattice"] == "triangular" and given["shells"] == 1 else None
 
     def describe_system(self) -> System:
-        """Sites count as independent only on the triangular lattice, where p_c is 1/2 anyway."""
-        system, is_slow = super().describe_system(), decays_slowly(self.decay, self._cell.dim)
-        return replace(system, independent=self._is_self_matching, slow_corrections=is_slow)
+        """Sites count as independent only on the triangular lattice, where p_c is 1/2 anyway.
+
+        Correlations that are too weak to change ν still bring a correction L^(2/ν - decay).
+        """
+        system = super().describe_system()
+        return replace(system, independent=self._is_self_matching, slow_corrections=True)
 
     def derived(self) -> Sequence[Derived]:
         """Only the triangular lattice keeps the critical polynomial. Others bias it for long."""

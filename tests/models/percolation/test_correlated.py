@@ -53,13 +53,11 @@ def test_p_is_the_expected_share_and_the_triangular_threshold_is_a_half():
     assert np.std(shares) > 2 * (0.3 * 0.7 / 64) ** 0.5
 
 
-def test_a_slow_decay_brings_slow_corrections_also_where_the_store_does_not_say_so():
-    run("correlated", L=4, p=0.5, decay=2, realisations=2, store="s")
-    ds = run("correlated", L=4, p=0.5, decay=[2, 6], realisations=2, store="s")
+def test_corrections_are_slow_also_where_the_store_does_not_say_so():
+    ds = run("correlated", L=4, p=0.5, realisations=2)
     earlier = ds.description.replace('"slow_corrections": true', '"slow_corrections": false')
     assert earlier != ds.description
-    for each in (ds, ds.assign_attrs(description=earlier)):
-        assert [case_of(each.sel(decay=a)).system.slow_corrections for a in (2, 6)] == [True, False]
+    assert case_of(ds.assign_attrs(description=earlier)).system.slow_corrections
 
 
 def test_bad_values_are_refused():

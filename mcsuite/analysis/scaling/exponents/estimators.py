@@ -37,6 +37,8 @@ _NEAR = 0.5
 _PLAIN_SHARE = 1 / 12
 """The weakest corrections of plain percolation, over what other fits allow for. A search can rely
 on it, as it goes on to larger boxes. It is the likeliest value for 137 searches."""
+_SMALLEST, _PLAIN_OMEGA = 4, 1.5
+"""The size at which most of those began, and the exponent of their corrections in the plane."""
 
 
 @dataclass(frozen=True)
@@ -183,9 +185,14 @@ def _powers(measured: Measured, name: str, critical: CriticalPoint) -> Data | No
 
 
 def _least_share(measured: Measured) -> float:
-    """Percolation is plain if it is independent, and in a few dimensions. Spins are not."""
+    """Percolation is plain if it is independent, and in a few dimensions. Spins are not.
+
+    Where bonds reach far, a search begins with larger boxes, and the corrections reach as far.
+    """
     is_percolation = measured.system.independent and SWEEPS not in measured.ds
-    return _PLAIN_SHARE if is_percolation and has_fast_corrections(measured.system) else 1
+    if not (is_percolation and has_fast_corrections(measured.system)):
+        return 1
+    return float(min(1, _PLAIN_SHARE * max(1, measured.sizes[0] / _SMALLEST) ** _PLAIN_OMEGA))
 
 
 def _with_less_noise(measured: Measured, column: Column, critical: CriticalPoint) -> Column:
