@@ -32,6 +32,18 @@ def test_exponents_have_honest_errors_and_need_their_corrections():
 
 
 @quietly
+def test_sharp_data_with_a_strong_correction_do_not_fix_its_exponent():
+    rng, L, offs = np.random.default_rng(0), 2.0 ** np.arange(2, 10.5, 0.5), []
+    torus = {"name": "disks", "dim": 2, "core": 0.5, "boundary": "periodic"}
+    for omega in np.linspace(0.8, 1.4, 8):
+        noise = 1e-4 * L[:, None] * rng.normal(size=(len(L), synthetic.BATCHES))
+        means = (L**1.9 * (1 + (4 / L) ** omega))[:, None] * (1 + noise)
+        ds = synthetic.store({"L": L}, 100, torus, largest=means)
+        offs.append(off(mcsuite.fit_exponent(ds, "largest"), 1.9))
+    assert np.mean(np.square(offs)) < 1 + 4 * np.sqrt(2 / len(offs))
+
+
+@quietly
 @pytest.mark.slow
 @pytest.mark.parametrize("shared", [False, True])
 def test_thresholds_have_honest_errors(shared):

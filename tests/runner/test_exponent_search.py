@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import mcsuite
-from mcsuite.analysis.fitting.corrections import Corrections, Wary
+from mcsuite.analysis.fitting.corrections import Corrections
 from mcsuite.analysis.fitting.points import Points
 from mcsuite.analysis.grid import one_slice
 from mcsuite.analysis.measured import Measured
@@ -143,7 +143,7 @@ def fit_of_sharp_points(correction, rng):
     errors = 1e-4 * sizes / 4 * rng.lognormal(0, 0.6, len(sizes))
     logs = rng.normal(np.log(sizes**POWER * correction(sizes)), errors)
     plain = mcsuite.System(dimension=2, has_surface=False, independent=True)
-    corrections = Wary.of(Corrections.expected(plain, exponent="d_f", share=1 / 12))
+    corrections = Corrections.expected(plain, exponent="d_f", share=1 / 12).with_tails()
     no_drifts = Points.independent(*np.zeros((3, 0)))
     data = Data(Points.independent(sizes, logs, errors), sizes, no_drifts, corrections)
     return ExponentFit(Estimator("power", "mass", "d_f"), CriticalPoint(0, 0, 1, 0.75), data)

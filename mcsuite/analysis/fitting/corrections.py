@@ -95,6 +95,9 @@ class Corrections:
     natural_size: float = _NATURAL_SIZE
     dimension: float = 1
     """A size is a length to this power. It is 1 for L, and d_f for the mass of a cluster."""
+    is_extended: bool = False
+    """Whether the series also has the square of its first term, and that term's change for an ω
+    between those that are tried. Without them, sharp data seem to fix ω exactly."""
 
     @classmethod
     def from_priors(
@@ -132,7 +135,8 @@ class Corrections:
         """
         row = PRIORS[_row(system, crosses, exponent, kind)]
         if system.has_surface is False:
-            return cls.from_priors(row._replace(strength=share * row.strength), omega)
+            forms = cls.from_priors(row._replace(strength=share * row.strength), omega)
+            return replace(forms, is_extended=omega is None and not crosses)
         forms = cls.from_priors(row, omega)
         natural_size = 2 * max(2, system.dimension or _USUAL_DIMENSION)
         return replace(forms, has_surface=omega != math.inf, natural_size=natural_size)
@@ -145,6 +149,10 @@ class Corrections:
         """
         dimension = 1 / min(power, 1)
         return replace(self, dimension=dimension, natural_size=self.natural_size**dimension)
+
+    def with_tails(self) -> "Corrections":
+        """The priors get Student's tails, so that data which show an unusual form are believed."""
+        return replace(self, log_prior=-2 * np.log1p(-self.log_prior))
 
     def likeliest(self) -> "Corrections":
         """The likeliest form alone, which is enough for a first fit."""
@@ -165,24 +173,12 @@ class Corrections:
         terms = series * ratio ** np.minimum(self.omega, 50)[:, None, None]
         if self.has_surface:
             terms = np.concatenate([terms, series * ratio], axis=-1)
+        if self.is_extended:
+            first, change = terms[..., :1], self.omega[:, None, None] * np.log(ratio)
+            more = (strength * first**2 / 2, _BETWEEN_OMEGAS * change * first)
+            terms = np.concatenate([terms, *more], axis=-1)
         others = np.where(strength > 0, np.maximum(strength, _LEAST_FOR_SLOPE), 0)
         return np.stack([strength * terms, *[others * terms] * (shapes - 1)], axis=2)
-
-
-class Wary(Corrections):
-    """The forms for a search, which makes its small boxes very sharp, and extrapolates far."""
-
-    @classmethod
-    def of(cls, usual: Corrections) -> "Wary":
-        """The priors get Student's tails, so that data which show an unusual form are believed."""
-        return replace(cls(**vars(usual)), log_prior=-2 * np.log1p(-usual.log_prior))
-
-    def terms(self, size: Reals, shapes: int) -> Reals:
-        """Two more: the first term's square, and its change for an ω between those of the grid."""
-        usual = super().terms(size, shapes)
-        logarithm = np.outer(self.omega / self.dimension, np.log(size / self.natural_size))
-        first, change = usual[..., :1], _BETWEEN_OMEGAS * logarithm[..., None, None]
-        return np.concatenate([usual, first**2 / 2, first * change], axis=-1)
 
 
 def has_fast_corrections(system: System) -> bool:

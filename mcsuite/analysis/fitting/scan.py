@@ -89,6 +89,10 @@ class Scan:
         allowed = 2**2 * abs(other.error(name) ** 2 - best.error(name) ** 2)
         variance = best.assumed[name] ** 2 + self.moves.get(name, 0) ** 2
         variance += max(0, (other.values[name] - best.values[name]) ** 2 - allowed)
+        if name == "exponent":
+            # The sizes that were left out are the evidence that corrections are strong.
+            widest = max(fit.error(name) for fit in self.solutions[: self.chosen + 1])
+            variance += widest**2 - best.error(name) ** 2
         if best.p_value < ACCEPTABLE:
             variance += (best.chi2 / best.dof - 1) * best.error(name) ** 2
         return best.statistical[name], math.sqrt(variance)

@@ -131,7 +131,7 @@ class ExponentFit:
         # A steep correction in a tiny box makes every term look strong, and so widens the error.
         starts = [i for i, cut in enumerate(cuts) if i == 0 or cut <= _TINY]
         scans = (replace(scan, cuts=cuts[i:], solutions=scan.solutions[i:]) for i in starts)
-        return min(map(_no_sharper_for_less, scans), key=lambda each: each.error("exponent"))
+        return min(scans, key=lambda each: each.error("exponent"))
 
     @property
     def _exponent(self) -> float:
@@ -253,13 +253,3 @@ class ExponentFit:
             return [*found, *guards.of_nu(measured, self.value, self.error, None)]
         found += guards.of_exponent(measured, estimator.quantity, self.value, None)
         return [*found, *guards.of_background(measured, estimator.observable, self._exponent)]
-
-
-def _no_sharper_for_less(scan: Scan) -> Scan:
-    """Leaving out the sizes that do not fit may hide how strong the corrections are.
-
-    So the error is at least that of each fit which has those sizes.
-    """
-    variances = [each.error("exponent") ** 2 for each in scan.solutions[: scan.chosen + 1]]
-    hidden = max(variances) - variances[-1]
-    return replace(scan, moves={"exponent": math.hypot(scan.moves.get("exponent", 0), hidden**0.5)})

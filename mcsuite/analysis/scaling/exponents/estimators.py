@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from mcsuite.analysis.fitting.corrections import Corrections, Wary, has_fast_corrections
+from mcsuite.analysis.fitting.corrections import Corrections, has_fast_corrections
 from mcsuite.analysis.fitting.points import Points, Reals, joined
 from mcsuite.analysis.measured import Column, Measured
 from mcsuite.analysis.physics import (
@@ -181,7 +181,7 @@ def _powers(measured: Measured, name: str, critical: CriticalPoint) -> Data | No
         # Such a system is taken as a torus, with the length that its transition's width implies.
         torus = replace(system, dimension=1, has_surface=bool(system.has_surface))
         corrections = Corrections.expected(torus, exponent=known_as).without_length(critical.power)
-    return Data(logs, logs.size, _drifts(logs), Wary.of(corrections))
+    return Data(logs, logs.size, _drifts(logs), corrections.with_tails())
 
 
 def _least_share(measured: Measured) -> float:
@@ -229,7 +229,7 @@ def _slopes(measured: Measured, name: str, critical: CriticalPoint) -> Data | No
     bends *= [2 / (curve.terms[1] * curve.width) for curve in curves]
     drifts = Points.independent(found.sizes, bends[0], abs(bends[1]))
     corrections = found.corrections(crosses=False, share=_least_share(measured))
-    return Data(logs, logs.size, drifts, Wary.of(corrections))
+    return Data(logs, logs.size, drifts, corrections.with_tails())
 
 
 def _local_exponents(measured: Measured, name: str, critical: CriticalPoint) -> Data | None:
