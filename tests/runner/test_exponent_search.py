@@ -143,7 +143,7 @@ def fit_of_sharp_points(correction, rng):
     errors = 1e-4 * sizes / 4 * rng.lognormal(0, 0.6, len(sizes))
     logs = rng.normal(np.log(sizes**POWER * correction(sizes)), errors)
     plain = mcsuite.System(dimension=2, has_surface=False, independent=True)
-    corrections = Corrections.expected(plain, exponent="d_f", share=1 / 12).with_tails()
+    corrections = Corrections.expected(plain, exponent="d_f", share=1 / 6).with_tails()
     no_drifts = Points.independent(*np.zeros((3, 0)))
     data = Data(Points.independent(sizes, logs, errors), sizes, no_drifts, corrections)
     return ExponentFit(Estimator("power", "mass", "d_f"), CriticalPoint(0, 0, 1, 0.75), data)
@@ -181,7 +181,7 @@ def test_only_some_observables_of_plain_percolation_are_expected_to_have_weak_co
             Estimator("power", name, "").data(measured, critical).corrections.likeliest().strength
         )
 
-    assert expected_strength("largest") == expected_strength("strength") < 0.01
+    assert expected_strength("largest") == expected_strength("strength") < 0.02
     assert expected_strength("second_largest") >= expected_strength("mean_cluster_size") > 0.2
     assert expected_strength("largest", "correlated", lattice="triangular", decay=2) > 0.2
 
@@ -191,11 +191,20 @@ def test_only_some_observables_of_plain_percolation_are_expected_to_have_weak_co
     ("model", "quantity", "keys", "truth"),
     [
         ("site", "second_largest", {"lattice": "cubic", "error": 0.05}, 2.52295),
+        ("site", "d_f", {"lattice": "cubic", "shells": 3, "error": 0.03, "seed": 14}, 2.52295),
         ("correlated", "d_f", {"lattice": "triangular", "decay": 2, "error": 0.02}, 91 / 48),
     ],
 )
 def test_real_corrections_that_are_strong_or_slow(model, quantity, keys, truth):
     assert_is_right(find(model, quantity, **keys), truth, keys["error"])
+
+
+@pytest.mark.slow
+def test_layers_that_are_still_merging_warn():
+    layers = [[site, site, offset] for site in (0, 1) for offset in ([1, 0], [0, 1])]
+    cell = CELL | {"sites": [[0, 0], [0.3, 0.3]], "bonds": [*layers, [0, 1, [0, 0]]]}
+    with pytest.warns(UserWarning, match="still move there"):
+        find("site_bond", "gamma/nu", lattice=cell, p_bonds=[*"pppp", 0.003], error=0.15)
 
 
 @pytest.mark.slow

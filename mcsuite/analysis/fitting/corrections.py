@@ -46,12 +46,12 @@ PRIORS = {
     # The crossings of random graphs drift as slowly, as do their slopes; and a user's rule's may.
     "other crossing": Row(0.8, 0.75),
     "slow crossing": Row(0.45, 2.25, omega_width=0.3),
-    "slow power": Row(0.45, 0.25, omega_width=0.3),
     # None on a solved lattice, steep ones on other planar ones, and slower ones where bonds cross.
     "critical polynomial": Row(2.4, 0.005, omega_width=0.55, strength_width=3, weakest=2e-5),
     # The largest cluster and the magnetisation have no smooth background under their power of L,
     # and nor has the slope of a wrapping probability.
     "mass or slope on a torus": Row(1.2, 0.06),
+    "slow power": Row(0.45, 0.25, omega_width=0.3),
     # Where a chemical distance is counted from is arbitrary, which gives the terms of a surface.
     "chemical distance": Row(0.8, 0.25, has_surface=True),
     # ω / d_min is 1.3 in the plane, and 0.9 in space. What looks slower is a logarithm over the
@@ -151,7 +151,10 @@ class Corrections:
         return replace(self, dimension=dimension, natural_size=self.natural_size**dimension)
 
     def with_tails(self) -> "Corrections":
-        """The priors get Student's tails, so that data which show an unusual form are believed."""
+        """The priors become Student's, with two degrees of freedom.
+
+        So data that show an unusual form are believed.
+        """
         return replace(self, log_prior=-2 * np.log1p(-self.log_prior))
 
     def likeliest(self) -> "Corrections":
@@ -191,8 +194,8 @@ def _row(system: System, crosses: bool, exponent: str | None, kind: str | None) 
     is_torus = system.has_surface is False
     if crosses and kind == "polynomial" and system.independent:
         return "critical polynomial"
-    if system.slow_corrections and (crosses or is_torus):
-        return "slow crossing" if crosses else "slow power"
+    if crosses and system.slow_corrections:
+        return "slow crossing"
     if crosses and is_torus:
         return "torus" if system.independent and kind != "binder" else "other crossing"
     if not system.dimension and is_torus and exponent == "1/ν":
@@ -201,6 +204,8 @@ def _row(system: System, crosses: bool, exponent: str | None, kind: str | None) 
         return "graph" if is_torus else "crossing in a table" if crosses else "power in a table"
     if exponent == "d_min":
         return "chemical distance"
+    if is_torus and system.slow_corrections:
+        return "slow power"
     if is_torus:
         is_weak = exponent in ("d_f", "-β/ν") or (exponent == "1/ν" and system.independent)
         return "mass or slope on a torus" if is_weak else "torus"

@@ -24,9 +24,9 @@ from mcsuite.analysis.fitting.scan import FEWEST_SIZES, Scan
 from mcsuite.analysis.measured import Measured
 from mcsuite.analysis.scaling import fits, guards
 from mcsuite.analysis.scaling.exponents import growth
-from mcsuite.analysis.scaling.exponents.estimators import CriticalPoint, Data, Estimator
+from mcsuite.analysis.scaling.exponents.estimators import CriticalPoint, Data, Estimator, crossover
 from mcsuite.units import with_error
-from mcsuite.wording import CodedWarning
+from mcsuite.wording import CodedWarning, Key
 
 _FREE = 100
 """The width of a prior that the data always overrule."""
@@ -247,6 +247,13 @@ class ExponentFit:
                 f"errors from what the sizes up to {check.predicted_from:g} predict. The exponent "
                 "still moves with L, as it does away from a critical point, or with logarithmic "
                 "corrections. Do not quote it."
+            )
+            found.append(CodedWarning("not_confirmed", text))
+        if not estimator.is_grown and crossover(measured, self.critical) == "going on":
+            text = (
+                "curves that should cross at the critical point still move there, up to "
+                f"L={self.sizes[-1]:g}, as they do where loosely joined layers merge. So this "
+                f"exponent is only an effective one. A smaller {Key('error')} takes larger boxes."
             )
             found.append(CodedWarning("not_confirmed", text))
         if estimator.kind == "slope":

@@ -17,6 +17,7 @@ from mcsuite.analysis.fitting.points import Points, Reals, joined
 from mcsuite.analysis.measured import Column, Measured
 from mcsuite.analysis.physics import (
     correction_share,
+    crossing_among,
     meaning_of,
     meanings_of,
     sharpest_crossing,
@@ -29,16 +30,19 @@ from mcsuite.analysis.scaling.thresholds.local_curves import curves_near, readin
 from mcsuite.analysis.statistics.jackknife import FEWEST_FOR_ZERO
 from mcsuite.formula import names_in
 from mcsuite.protocol.observables import Derived, Observable, Role
+from mcsuite.protocol.system import System
 from mcsuite.store.layout import BATCH, COUNTS, SWEEPS
 
 _GREEK = str.maketrans({"τ": "tau", "ν": "nu", "γ": "gamma", "β": "beta", " ": None})
 _NEAR = 0.5
 """Points count if they lie within this many widths of the critical point."""
-_PLAIN_SHARE = 1 / 12
-"""The weakest corrections of plain percolation, over what other fits allow for. A search can rely
-on it, as it goes on to larger boxes. It is the likeliest value for 137 searches."""
-_SMALLEST, _PLAIN_OMEGA = 4, 1.5
-"""The size at which most of those began, and the exponent of their corrections in the plane."""
+_PLAIN_SHARES = {2: 1 / 6, 3: 1 / 3}
+"""By dimension: the weakest corrections of independent percolation, over what other fits allow for.
+Half of these would suit nearest neighbours, but not further ones."""
+_CROSSOVER_SHARE = 3
+_CHANGING, _RECENT = 0.04, 8
+"""In a crossover a probability changes by over so much for a unit of ln L. It is over if that has
+stopped within this factor of the largest size."""
 
 
 @dataclass(frozen=True)
@@ -167,7 +171,8 @@ def spelled(word: object) -> str:
 def _powers(measured: Measured, name: str, critical: CriticalPoint) -> Data | None:
     if not np.isfinite((column := measured.column(name)).error).any():
         return None
-    system, known_as = measured.system, underlying_exponent(measured.ds, name)
+    system, least = _expectation(measured, critical)
+    known_as = underlying_exponent(measured.ds, name)
     if system.independent and known_as:
         column = _with_less_noise(measured, column, critical)
     points = measured.points(name, column)
@@ -175,7 +180,7 @@ def _powers(measured: Measured, name: str, critical: CriticalPoint) -> Data | No
     if not (kept := is_clear & _is_near(points.size, points.control, critical)).any():
         return None
     logs = points.where(kept).logarithms()
-    share = correction_share(measured.ds, name, least=_least_share(measured))
+    share = correction_share(measured.ds, name, least)
     corrections = Corrections.expected(system, exponent=known_as, share=share)
     if not system.dimension and critical.is_measured:
         # Such a system is taken as a torus, with the length that its transition's width implies.
@@ -184,15 +189,45 @@ def _powers(measured: Measured, name: str, critical: CriticalPoint) -> Data | No
     return Data(logs, logs.size, _drifts(logs), corrections.with_tails())
 
 
-def _least_share(measured: Measured) -> float:
-    """Percolation is plain if it is independent, and in a few dimensions. Spins are not.
+def _expectation(measured: Measured, critical: CriticalPoint) -> tuple[System, float]:
+    """The system as it is measured, and the least share of the usual corrections that it has."""
+    system = measured.system
+    if crossover(measured, critical):
+        return replace(system, slow_corrections=True), _CROSSOVER_SHARE
+    is_plain = system.independent and SWEEPS not in measured.ds and has_fast_corrections(system)
+    return system, _PLAIN_SHARES.get(system.dimension or 0, 1) if is_plain else 1
 
-    Where bonds reach far, a search begins with larger boxes, and the corrections reach as far.
+
+def crossover(measured: Measured, critical: CriticalPoint) -> Literal["", "over", "going on"]:
+    """Whether a probability whose curves should cross at the critical point changes with L there.
+
+    It does where loosely joined layers merge. A mass then follows a clean but wrong power of L.
     """
-    is_percolation = measured.system.independent and SWEEPS not in measured.ds
-    if not (is_percolation and has_fast_corrections(measured.system)):
-        return 1
-    return float(min(1, _PLAIN_SHARE * max(1, measured.sizes[0] / _SMALLEST) ** _PLAIN_OMEGA))
+    system = measured.system
+    if system.has_surface is not False or not has_fast_corrections(system):
+        return ""
+    recent = []
+    for name in filter(measured.has_values, crossing_among(measured.ds, measured.scalars)):
+        points = measured.points(name)
+        points = points.where(points.error > 0)
+        if meaning_of(measured.ds, name).kind != "probability" or not len(points):
+            continue
+        slope, error = _trend(points, critical)
+        if slope > max(_CHANGING, 3.5 * error):
+            recent.append(_trend(points.where(_RECENT * points.size >= points.sizes[-1]), critical))
+    if not recent:
+        return ""
+    return "going on" if max(recent)[0] > _CHANGING else "over"
+
+
+def _trend(probabilities: Points, critical: CriticalPoint) -> tuple[float, float]:
+    """The size of their slope against ln L, and its error. Over a width they change by half."""
+    if len(probabilities.sizes) < 2:
+        return 0, 0
+    size, distances = probabilities.size, abs(probabilities.control - critical.value)
+    errors = np.hypot(probabilities.error, (distances + critical.error) / critical.width(size) / 2)
+    line, covariance = np.polyfit(np.log(size), probabilities.mean, 1, w=1 / errors, cov="unscaled")
+    return abs(line[0]), covariance[0, 0] ** 0.5
 
 
 def _with_less_noise(measured: Measured, column: Column, critical: CriticalPoint) -> Column:
@@ -221,14 +256,15 @@ def _with_less_noise(measured: Measured, column: Column, critical: CriticalPoint
 def _slopes(measured: Measured, name: str, critical: CriticalPoint) -> Data | None:
     if not (curves := curves_near(readings_of(measured, name), critical.value)):
         return None
-    found = Extrapolation(curves, meaning_of(measured.ds, name).kind, measured.system)
+    system, share = _expectation(measured, critical)
+    found = Extrapolation(curves, meaning_of(measured.ds, name).kind, system)
     logs = found.log_slopes()
     logs = replace(logs, control=logs.control + critical.value)
     # The logarithm of a slope drifts by the curvature over that slope.
     bends = np.array([(c.terms[2], c.covariance[2, 2] ** 0.5) for c in curves]).T
     bends *= [2 / (curve.terms[1] * curve.width) for curve in curves]
     drifts = Points.independent(found.sizes, bends[0], abs(bends[1]))
-    corrections = found.corrections(crosses=False, share=_least_share(measured))
+    corrections = found.corrections(crosses=False, share=share)
     return Data(logs, logs.size, drifts, corrections.with_tails())
 
 
