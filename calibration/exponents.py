@@ -84,12 +84,14 @@ def _higher(rng: Generator) -> _Problem:
 
 def _other_boxes(rng: Generator) -> _Problem:
     """Open boxes, further shells, and particles."""
-    way = rng.integers(3)
+    way = rng.integers(4)
     if way == 0:
         return _built_in(rng, PLANAR[:4], 2, boundary="open")._replace(hardness=4)
     if way == 1:
         shells = int(rng.integers(2, 6))
         return _built_in(rng, PLANAR[:3], 2, shells=shells)._replace(hardness=2)
+    if way == 2:
+        return _built_in(rng, SPATIAL, 3, shells=int(rng.integers(2, 4)))._replace(hardness=2)
     model, dim = one_of(rng, (("disks", 2), ("disks", 3), ("sticks", 2)))
     settings = {"dim": dim} if model == "disks" else {}
     return _Problem(generated.call(model, settings), model, settings, dim, 3)
