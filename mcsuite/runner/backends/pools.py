@@ -208,12 +208,16 @@ class Scheduler(Pool):
 @contextlib.contextmanager
 def quiet_dask() -> Iterator[None]:
     """Mute Dask's pages of traceback about a lost scheduler, which we report in a line."""
-    logger = logging.getLogger("distributed.client")
-    before, logger.disabled = logger.disabled, True
+    # The second speaks if a message was on its way when the connection closed.
+    loggers = map(logging.getLogger, ("distributed.client", "distributed.batched"))
+    before = {logger: logger.disabled for logger in loggers}
     try:
+        for logger in before:
+            logger.disabled = True
         yield
     finally:
-        logger.disabled = before
+        for logger, was_disabled in before.items():
+            logger.disabled = was_disabled
 
 
 @dataclass(frozen=True)
