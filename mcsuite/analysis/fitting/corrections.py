@@ -51,6 +51,7 @@ PRIORS = {
     # The largest cluster and the magnetisation have no smooth background under their power of L,
     # and nor has the slope of a wrapping probability.
     "mass or slope on a torus": Row(1.2, 0.06),
+    # Any power of L on a torus, in a system that has slow corrections.
     "slow power": Row(0.45, 0.25, omega_width=0.3),
     # Where a chemical distance is counted from is arbitrary, which gives the terms of a surface.
     "chemical distance": Row(0.8, 0.25, has_surface=True),

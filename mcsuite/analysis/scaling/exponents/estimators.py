@@ -38,8 +38,9 @@ _NEAR = 0.5
 """Points count if they lie within this many widths of the critical point."""
 _PLAIN_SHARES = {2: 1 / 6, 3: 1 / 3}
 """By dimension: the weakest corrections of independent percolation, over what other fits allow for.
-Half of these would suit nearest neighbours, but not further ones."""
+A twelfth would suit nearest neighbours, but not further ones."""
 _CROSSOVER_SHARE = 3
+"""The same for any system that is in a crossover."""
 _CHANGING, _RECENT = 0.04, 8
 """In a crossover a probability changes by over so much for a unit of ln L. It is over if that has
 stopped within this factor of the largest size."""
@@ -206,18 +207,19 @@ def crossover(measured: Measured, critical: CriticalPoint) -> Literal["", "over"
     system = measured.system
     if system.has_surface is not False or not has_fast_corrections(system):
         return ""
-    recent = []
+    recent_slopes = []
     for name in filter(measured.has_values, crossing_among(measured.ds, measured.scalars)):
+        if meaning_of(measured.ds, name).kind != "probability":
+            continue
         points = measured.points(name)
         points = points.where(points.error > 0)
-        if meaning_of(measured.ds, name).kind != "probability" or not len(points):
-            continue
         slope, error = _trend(points, critical)
         if slope > max(_CHANGING, 3.5 * error):
-            recent.append(_trend(points.where(_RECENT * points.size >= points.sizes[-1]), critical))
-    if not recent:
+            recent = points.where(_RECENT * points.size >= points.sizes[-1])
+            recent_slopes.append(_trend(recent, critical)[0])
+    if not recent_slopes:
         return ""
-    return "going on" if max(recent)[0] > _CHANGING else "over"
+    return "going on" if max(recent_slopes) > _CHANGING else "over"
 
 
 def _trend(probabilities: Points, critical: CriticalPoint) -> tuple[float, float]:
